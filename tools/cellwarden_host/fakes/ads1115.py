@@ -52,6 +52,7 @@ class Ads1115:
     def reset(self) -> None:
         self._registers = list(_RESET_REGISTERS)
         self.pointer = 0
+        self.result_config = 0  # the config word that the conversion register was made with
         self._running = 0  # the config word of the conversion under way
         self._began_us = self._done_us = -1
         self._areas: tuple[float, float] | None = None
@@ -109,6 +110,7 @@ class Ads1115:
         while 0 <= self._done_us <= now_us:
             if self.fault != "adc-stuck":
                 self._registers[0] = self._quantise(self._average_lsb())
+            self.result_config = self._running
             self.conversions += 1
             if self._registers[1] & 0x0100:
                 self._done_us = -1

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CLOCKS_TO_FREE_SDA = 7
+_GENERAL_CALL, _RESET = 0, b"\x06"
+_CELL_2_MUX = 2
+_FLIPPED_BIT = 1 << 12
 
 
 class Circuit:
@@ -28,8 +31,10 @@ class Circuit:
         self.troubled = False  # whether a transfer might fail
         self.fault = "none"
         self._gpios = spec["gpios"]
-        self._losing = False
+        self._losing = self._flipping = False
         self._clocks_needed = 0
+        self._corrupt_in = -1
+        self._corrupt_mask = 0
 
     def apply(self, now_us: int, cells_v: list[float], ratio: float, fault: str) -> None:
         front_end = self.front_end
@@ -58,9 +63,26 @@ class Circuit:
             wires[upper], wires[upper + 1] = upper + 1, upper
         self.front_end.wires = wires
         self._losing = self._losing or fault == "lost-transfer"
+        self._flipping = self._flipping or fault == "bit-flip"
         if fault == "sda-latched":
             self._clocks_needed = _CLOCKS_TO_FREE_SDA
         self.troubled = True
+
+    def corrupt(self, transfers_ahead: int, bit: int) -> None:
+        """Invert one bit of a later transfer: 0 to 15 are data, 16 to 23 pointer, 24 to 30 address.
+
+        Only the fake `machine` does this. The emulated Pico has the fault `bit-flip` alone.
+        """
+        self._corrupt_in = transfers_ahead
+        self._corrupt_mask = 1 << bit
+        self.troubled = True
+
+    def corruption(self) -> int:
+        """The bits to invert in the transfer that is about to begin."""
+        if self._corrupt_in < 0:
+            return 0
+        self._corrupt_in -= 1
+        return self._corrupt_mask if self._corrupt_in < 0 else 0
 
     def gpio(self, now_us: int, gpio: int, level: "int | None") -> None:
         if gpio == self._gpios["SCL"] and level == 0 and self._clocks_needed:
@@ -76,13 +98,25 @@ class Circuit:
 
     def acknowledges(self, now_us: int, address: int) -> bool:
         lost, self._losing = self._losing, False
-        self.troubled = self.fault != "none" or self._clocks_needed > 0
+        pending = self._flipping or self._clocks_needed > 0 or self._corrupt_in >= 0
+        self.troubled = self.fault != "none" or pending
+        if address == _GENERAL_CALL:
+            return not lost and any(adc.fault != "adc-absent" for adc in self.adcs)
         adc = self.by_address.get(address)
         return adc is not None and adc.fault != "adc-absent" and not lost
 
     def write(self, now_us: int, address: int, data: bytes) -> None:
-        self.by_address[address].write(now_us, data)
+        if address != _GENERAL_CALL:
+            self.by_address[address].write(now_us, data)
+        elif data == _RESET:
+            for adc in self.adcs:
+                adc.reset()
 
     def read(self, now_us: int, address: int, count: int) -> bytes:
-        word = self.by_address[address].read(now_us)
+        adc = self.by_address[address]
+        word = adc.read(now_us)
+        is_result = self._flipping and adc is self.adcs[0] and not adc.pointer
+        if is_result and adc.result_config >> 12 & 7 == _CELL_2_MUX:
+            self._flipping = False
+            word ^= _FLIPPED_BIT
         return (bytes((word >> 8, word & 0xFF)) + b"\xff" * count)[:count]

@@ -7,7 +7,7 @@ FAULTS = (
     ("none",)
     + ADC_FAULTS
     + tuple(fault + "-b" for fault in ADC_FAULTS)
-    + ("sda-low", "sda-latched", "lost-transfer")
+    + ("sda-low", "sda-latched", "lost-transfer", "bit-flip")
     + tuple("open-VC%d" % tap for tap in range(1, 6))
     + tuple("swapped-VC%d" % tap for tap in range(1, 5))
     + ("ntc-open", "ntc-short")

@@ -121,19 +121,28 @@ class I2C:
     def writeto(self, address: int, data: bytes) -> int:
         mcu = self.mcu
         if mcu.circuit.troubled or address not in self._adcs:
+            flip = mcu.circuit.corruption()
+            address ^= flip >> 24
+            data = bytes(byte ^ flip >> shift & 0xFF for byte, shift in zip(data, (16, 8, 0)))
             self._address(address, len(data))
         mcu.spend(self._overhead_us + int(self._byte_us * (len(data) + 1.2)))
-        self._adcs[address].write(mcu.now_us, data)
+        mcu.circuit.write(mcu.now_us, address, data)
         return len(data)
 
     def readfrom_mem_into(self, address: int, register: int, data: bytearray) -> None:
         mcu = self.mcu
-        if mcu.circuit.troubled or address not in self._adcs:
+        troubled, flip = mcu.circuit.troubled, 0
+        if troubled or address not in self._adcs:
+            flip = mcu.circuit.corruption()
+            address ^= flip >> 24
             self._address(address, 2)
         mcu.spend(self._overhead_us + int(self._byte_us * 3.2))
         adc = self._adcs[address]
-        adc.pointer = register
-        word = adc.read(mcu.now_us)
+        adc.pointer = (register ^ flip >> 16) & 3
+        if troubled:
+            word = int.from_bytes(mcu.circuit.read(mcu.now_us, address, 2), "big") ^ flip & 0xFFFF
+        else:
+            word = adc.read(mcu.now_us)
         data[0] = word >> 8
         data[1] = word & 0xFF
         mcu.spend(int(self._byte_us * 2.1))
