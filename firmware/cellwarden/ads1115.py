@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cellwarden.bus import Bus
 
     Idle = Callable[[int], None] | None
+    Read = Callable[[int, int, bytearray], None]
 
 # Multiplexer settings.
 AIN0_AIN1 = const(0)
@@ -29,6 +30,7 @@ AIN3 = const(7)
 FS_4096_MV = const(1)
 FS_2048_MV = const(2)
 
+CONVERSION_US = const(1190)
 LONGEST_CONVERSION_US = const(1400)  # 1/860 s on a clock 10 % slow, and waking up
 
 _CONVERSION = const(0)
@@ -39,11 +41,18 @@ _860_SPS_NO_COMPARATOR = const(0xE3)
 
 _TIMEOUT_US = const(2500)
 _SHORTEST_CONVERSION_US = const(1000)
+_STILL_CODES = const(6)  # 4.5 mV at a cell; a result that moves further is read twice
 
 # What `Ads1115.state` holds. None is negative: `ptr32` does not extend a sign on 64-bit ports.
 STARTED_US = const(0)
 _SETTING = const(1)  # the config register's high byte, as it should read back
 _WAIT_US = const(2)  # learnt, as each ADC's clock is its own
+OVERLAP = const(3)  # whether the next conversion starts before the last one's result is read
+CAREFUL = const(4)  # whether to spend a transfer on proving that each conversion has started
+# Then, for each of the eight multiplexer settings:
+_WORD = const(5)  # its latest result, plus 0x8000
+SAMPLED_US = const(13)  # when that conversion started
+SAMPLED_BEFORE_US = const(21)  # and the one before it
 
 
 def command(mux: int, gain: int = FS_2048_MV) -> bytes:
@@ -54,16 +63,14 @@ class Ads1115:
     """`start` one conversion; from then on each `collect` starts the next. Trouble raises Fault."""
 
     def __init__(self, bus: "Bus", address: int, overlap: bool) -> None:
-        """With `overlap`, the next conversion starts before the last one's result is read."""
         self.address = address
-        self.state = array("i", (0, 0, 1200))
+        self.state = array("i", [0, 0, 1200, overlap] + [0] * 25)
         self._bus = bus
-        self._overlap = overlap
 
     def start(self, conversion: bytes) -> None:
         """The ADC must be idle: a busy one takes the new multiplexer setting but not the start."""
         i2c = self._bus.i2c
-        transfers = i2c.readfrom_mem_into, i2c.writeto, self.address, bytearray(2), self._overlap
+        transfers = i2c.readfrom_mem_into, i2c.writeto, self.address, bytearray(2)
         # One tuple, because each attribute and each global costs a look-up.
         self._tools: Any = transfers + (self.state, ticks_us, ticks_diff)
         self.state[_SETTING] = conversion[1]
@@ -80,7 +87,7 @@ class Ads1115:
         `idle`, unless None, is given the tick at which the wait ends and has the processor until
         then. This is viper code: `int()` turns an object into a machine word.
         """
-        read, write, address, buffer, overlap, words, now_us, between_us = self._tools
+        read, write, address, buffer, words, now_us, between_us = self._tools
         word, state = ptr8(buffer), ptr32(words)
         if idle:
             idle(ticks_add(state[STARTED_US], state[_WAIT_US]))  # type: ignore[operator]
@@ -89,29 +96,66 @@ class Ads1115:
             sleep_us(early_us)
         if state[_WAIT_US] > 800:
             state[_WAIT_US] -= 1
+        setting = state[_SETTING]
+        mux = setting >> 4 & 7
+        next_setting: int = ptr8(following)[1]  # type: ignore[index]
+        repeated = next_setting == setting  # then it does not matter whose result is read
+        overlap = state[OVERLAP] or int(repeated)
         try:
             read(address, _CONFIG, buffer)
             # The setting read back proves whose result this is, and that the ADC was not reset.
-            while word[0] != state[_SETTING] or word[1] != _860_SPS_NO_COMPARATOR:
+            while word[0] != setting or word[1] != _860_SPS_NO_COMPARATOR:
                 self._ask_again(read, buffer)
-            if not overlap:
-                read(address, _CONVERSION, buffer)
             started_us = now_us()
-            write(address, following)
             if overlap:
-                read(address, _CONVERSION, buffer)
-                if int(between_us(now_us(), started_us)) > _SHORTEST_CONVERSION_US:
-                    raise Fault(causes.OVERRUN, "a result was read too late to know whose it was")
+                write(address, following)
+            read(address, _CONVERSION, buffer)
+            result = (word[0] ^ 0x80) << 8 | word[1]
+            change = result - state[_WORD + mux]
+            if change > _STILL_CODES or change < 0 - _STILL_CODES:
+                self._read_until_repeated(read, buffer)
+                result = (word[0] ^ 0x80) << 8 | word[1]
+            if not overlap:
+                started_us = now_us()
+                write(address, following)
+            elif not repeated and int(between_us(now_us(), started_us)) > _SHORTEST_CONVERSION_US:
+                raise Fault(causes.OVERRUN, "a result was read too late to know whose it was")
+            if state[CAREFUL] and not repeated:
+                self._check_started(read, buffer, started_us)
         except OSError:
             raise self._absent()
-        state[_SETTING] = ptr8(following)[1]  # type: ignore[index]
+        state[_WORD + mux] = result
+        state[SAMPLED_BEFORE_US + mux] = state[SAMPLED_US + mux]
+        state[SAMPLED_US + mux] = state[STARTED_US]
+        state[_SETTING] = next_setting
         state[STARTED_US] = int(started_us)
-        return ((word[0] ^ 0x80) << 8 | word[1]) - 0x8000  # type: ignore[no-any-return]
+        return result - 0x8000  # type: ignore[no-any-return]
 
-    def _ask_again(self, read: "Callable[[int, int, bytearray], None]", word: bytearray) -> None:
-        state, high, low = self.state, word[0], word[1]
-        if high | _START != state[_SETTING] or low != _860_SPS_NO_COMPARATOR:
-            raise self.fault(high << 8 | low, causes.ADC_RESET)
+    def _read_until_repeated(self, read: "Read", word: bytearray) -> None:
+        """I2C has no checksum, but the ADC holds its result, and a corruption does not repeat."""
+        for _ in range(3):
+            high, low = word[0], word[1]
+            read(self.address, _CONVERSION, word)
+            if word[0] == high and word[1] == low:
+                return
+        raise Fault(causes.ADC_MISMATCH, "a result changes each time it is read")
+
+    def _check_started(self, read: "Read", word: bytearray, started_us: int) -> None:
+        """If the start bit was lost, the last cell's result would be taken for the next one's."""
+        read(self.address, _CONFIG, word)
+        if word[0] & _START and ticks_diff(ticks_us(), started_us) < _SHORTEST_CONVERSION_US:
+            raise self.fault(word[0] << 8 | word[1], causes.ADC_RESET)
+
+    def _is_set(self, word: bytearray) -> bool:
+        return word[0] | _START == self.state[_SETTING] and word[1] == _860_SPS_NO_COMPARATOR
+
+    def _ask_again(self, read: "Read", word: bytearray) -> None:
+        state = self.state
+        if not self._is_set(word):
+            read(self.address, _CONFIG, word)  # it may have been corrupted on the way here
+            if not self._is_set(word):
+                raise self.fault(word[0] << 8 | word[1], causes.ADC_RESET)
+            return
         if state[_WAIT_US] < LONGEST_CONVERSION_US:
             state[_WAIT_US] += 30
         # Timed before the read, so that a pause after it is not taken for a frozen ADC.

@@ -51,9 +51,7 @@ def _protect(events: EventLog, report: Report, console: Console) -> None:
                 held = fault
             elif config["require_calibration"]:
                 held = Fault(causes.UNCALIBRATED, "run cellwarden calibrate")
-        supervisor = report.supervisor = Supervisor(config, terms, events, console)
-        supervisor.held = held
-        supervisor.chip.wary = report.reset_cause != "power-on"
+        supervisor = report.supervisor = Supervisor(config, terms, held, events, console)
         gc.collect()
         asyncio.run(_both(supervisor, console))
     finally:

@@ -7,7 +7,8 @@ from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us
 from cellwarden.compat import TYPE_CHECKING, const
 
-_TIMEOUT_US = const(2000)  # the default of 50 ms would use up the whole fault time
+_GENERAL_CALL = const(0)
+_RESET = b"\x06"
 
 
 class Bus:
@@ -18,16 +19,28 @@ class Bus:
         self.i2c = self._open()
 
     def _open(self) -> "Transfers":
-        i2c = I2C(self._number, sda=self._sda, scl=self._scl, freq=400_000, timeout=_TIMEOUT_US)
+        i2c = I2C(
+            self._number, sda=self._sda, scl=self._scl, freq=400_000, timeout=port.I2C_TIMEOUT_US
+        )
         return _Guarded(self, i2c) if port.ESP32 else i2c
 
     def check_idle(self) -> None:
         if not self._sda.value():
             raise Fault(causes.SDA_LOW, "something holds the I2C bus")
 
+    def reset_devices(self) -> None:
+        """The one way to end a conversion that a corrupted setting has made long or endless."""
+        try:
+            self.i2c.writeto(_GENERAL_CALL, _RESET)
+        except OSError:
+            pass  # the sweep that follows finds out what is wrong
+
     def recover(self) -> None:
-        """Clock out a device that was cut off in mid-byte, then send a stop."""
-        if self._sda.value():
+        """Clock out a device that was cut off in mid-byte, then send a stop.
+
+        The RP2040 sends none after a timeout, and its next write would continue the last one.
+        """
+        if port.ESP32 and self._sda.value():
             return
         self._sda.init(Pin.OPEN_DRAIN, Pin.PULL_UP, value=1)
         self._scl.init(Pin.OPEN_DRAIN, Pin.PULL_UP, value=1)

@@ -1,19 +1,40 @@
-"""The latest output changes, in a ring that an interrupt can write to."""
+"""The latest output changes, in rings that an interrupt can write to."""
 
-from cellwarden.compat import const, micropython, prebind
+from cellwarden import causes
+from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
 
 CAPACITY = const(64)
+TRIP_CAPACITY = const(32)
 COUNT_MASK = const(0x1FFFFFFF)  # counters wrap before they would allocate
+
+_FIELDS = const(7)  # seconds, microseconds, pin, level, cause, cell, value
+_TRIPS = (
+    causes.OVERCHARGE,
+    causes.OVERDISCHARGE,
+    causes.ZERO_VOLT,
+    causes.OVER_TEMPERATURE,
+    causes.UNDER_TEMPERATURE,
+)
 
 
 class EventLog:
-    """Also keeps the time since start-up, which ticks cannot hold."""
+    """Trips, faults and their ends are kept twice, so that routine changes cannot push them out.
+
+    It also keeps the time since start-up, which ticks cannot hold.
+    """
 
     def __init__(self) -> None:
         self.count = 0
         self.seconds = 0
         self.micros = 0
-        self._records: list[list[int | str]] = [[0, 0, "", 0, "", 0, 0] for _ in range(CAPACITY)]
+        self._records: list[Any] = [0] * ((CAPACITY + TRIP_CAPACITY) * _FIELDS)
+        self._trip_numbers = [-1] * TRIP_CAPACITY
+        self._next_trip = 0
+        self._tripped = {"FAULT": False, "CO": False, "DO": False}
         prebind(self, "elapse")
 
     @micropython.native
@@ -22,21 +43,32 @@ class EventLog:
         self.seconds += micros // 1_000_000
         self.micros = micros % 1_000_000
 
-    @micropython.native
     def add(self, pin: str, level: int, cause: str, cell: int, value: int) -> None:
-        record = self._records[self.count % CAPACITY]
-        record[0] = self.seconds
-        record[1] = self.micros
-        record[2] = pin
-        record[3] = "H" if level else "L"
-        record[4] = cause
-        record[5] = cell
-        record[6] = value
+        at = self.count % CAPACITY * _FIELDS
+        records = self._records
+        records[at] = self.seconds
+        records[at + 1] = self.micros
+        records[at + 2] = pin
+        records[at + 3] = "H" if level else "L"
+        records[at + 4] = cause
+        records[at + 5] = cell
+        records[at + 6] = value
+        trip = cause in _TRIPS or (pin == "FAULT" and level and cause != causes.POWER_UP)
+        if trip or self._tripped.get(pin):
+            self._tripped[pin] = bool(trip)
+            self._keep(at)
         self.count = (self.count + 1) & COUNT_MASK
 
+    def _keep(self, at: int) -> None:
+        slot, records = self._next_trip, self._records
+        self._next_trip = (slot + 1) % TRIP_CAPACITY
+        self._trip_numbers[slot] = self.count
+        for field in range(_FIELDS):
+            records[(CAPACITY + slot) * _FIELDS + field] = records[at + field]
+
     def oldest(self) -> int:
-        """The number of the oldest event still held."""
-        wrapped = self._records[-1][2]
+        """The number of the oldest event in the ring of all changes."""
+        wrapped = self._records[(CAPACITY - 1) * _FIELDS + 2]
         return (self.count - CAPACITY) & COUNT_MASK if wrapped else 0
 
     def since(self, number: int) -> int:
@@ -44,8 +76,18 @@ class EventLog:
         return (self.count - number) & COUNT_MASK
 
     def line(self, number: int) -> str:
+        return self._line(number, number % CAPACITY)
+
+    def trips_before(self, first: int) -> "Iterator[str]":
+        """The lines of the kept trips that are older than this event, oldest first."""
+        start = self._next_trip
+        for offset in range(TRIP_CAPACITY):
+            slot = (start + offset) % TRIP_CAPACITY
+            number = self._trip_numbers[slot]
+            if number >= 0 and self.since(number) > self.since(first):
+                yield self._line(number, CAPACITY + slot)
+
+    def _line(self, number: int, slot: int) -> str:
         """`E number seconds pin level cause cell value`"""
-        seconds, micros, pin, level, cause, cell, value = self._records[number % CAPACITY]
-        return "E %d %s.%06d %s %s %s %s %s\n" % (
-            (number, seconds, int(micros), pin, level, cause, cell, value)
-        )
+        record = self._records[slot * _FIELDS : (slot + 1) * _FIELDS]
+        return "E %d %d.%06d %s %s %s %d %d\n" % tuple([number] + record)

@@ -10,17 +10,28 @@ if TYPE_CHECKING:
     from typing import Any
 
 ESP32 = sys.platform == "esp32"
+CHIP: str = getattr(sys.implementation, "_machine", "").rpartition(" with ")[2]
+# Both ports also run on other chips, whose registers and pins differ.
+_ORIGINAL_ESP32 = ("ESP32", "ESP32-D2WD", "ESP32-UNICORE")
+KNOWN_CHIP = CHIP == "RP2040" or CHIP in _ORIGINAL_ESP32 or CHIP.startswith("ESP32-PICO")
 
 # The ESP32 has only soft interrupts, which wait for the interpreter.
 IRQ_OPTIONS: "dict[str, Any]" = {} if ESP32 else {"hard": True}
 LAST_GPIO = 39 if ESP32 else 29
 
 # From a pin's edge to the start of its delay, plus from the delay's end to the output's edge.
-LATENCY_US = const(310)
+# It was measured on the emulated Pico. On the ESP32 nothing is taken off, so no pin acts early.
+LATENCY_US = 0 if ESP32 else 310
+
+# The default of 50 ms would use up the whole fault time. On the RP2040 it runs on through
+# interrupts. ESP-IDF's newer driver rounds it down to ticks of 10 ms, and one may be nearly over.
+I2C_TIMEOUT_US = 20_000 if ESP32 else 5000
 
 _RP2_WATCHDOG_CTRL_CLEAR = 0x4005B000  # writing here clears bits of the control register
 _RP2_WATCHDOG_ENABLE = 1 << 30
 _RP2_WATCHDOG_REASON = 0x40058008
+_RP2_WATCHDOG_SCRATCH_4 = 0x4005801C
+_RP2_WATCHDOG_ARMED = 0x6AB73121  # what pico-sdk leaves there, unless it means to reboot
 _ESP32_PAUSE_MS = const(7 * 24 * 3600 * 1000)
 
 
@@ -28,9 +39,9 @@ def has_pull(gpio: int) -> bool:
     return not ESP32 or gpio < 34
 
 
-def new_timer() -> "machine.Timer | None":
-    """None on the ESP32, where MicroPython 1.28 stops the clock at a timer's 255th `init`."""
-    return None if ESP32 else machine.Timer(-1)
+def has_pins_of(platform: str) -> bool:
+    """Whether GPIO numbers meant for that port are harmless here. Some chips' run their flash."""
+    return platform == sys.platform and (KNOWN_CHIP or not ESP32)
 
 
 def set_watchdog(timeout_ms: int) -> "machine.WDT | None":
@@ -45,7 +56,12 @@ def reset_cause() -> str:
     cause = machine.reset_cause()
     if cause == machine.PWRON_RESET:
         return "power-on"
-    # On the RP2040 machine.reset() also goes through the watchdog, but not by a timeout.
-    if cause == machine.WDT_RESET and (ESP32 or machine.mem32[_RP2_WATCHDOG_REASON] & 1):
+    if cause == machine.WDT_RESET and KNOWN_CHIP and (ESP32 or _rp2040_timed_out()):
         return "watchdog"
     return "reset"
+
+
+def _rp2040_timed_out() -> bool:
+    """machine.reset() goes through the watchdog too, and a UF2 upgrade even lets it run out."""
+    ran_out = machine.mem32[_RP2_WATCHDOG_REASON] & 1
+    return bool(ran_out) and machine.mem32[_RP2_WATCHDOG_SCRATCH_4] == _RP2_WATCHDOG_ARMED

@@ -51,6 +51,7 @@ class Report:
     def events(self) -> "Iterator[str]":
         log = self._events
         first = log.oldest()
+        yield from log.trips_before(first)
         for offset in range(log.since(first)):
             number = (first + offset) & COUNT_MASK
             if log.since(number) <= CAPACITY:  # not overwritten while the host was reading
@@ -76,7 +77,7 @@ class Report:
     def _protection_fields(self, supervisor: "Supervisor") -> "Iterator[tuple[str, Any]]":
         chip = supervisor.chip
         # Taken together, so that each level is shown with its own cause.
-        levels, fault, latest = supervisor.pins.levels, chip.fault, supervisor.fault
+        levels, fault, latest = supervisor.pins.levels, chip.fault, supervisor.policy.fault
         holders = [chip.holder(index) for index in range(len(chip.OUTPUTS))]
         yield "fault", fault or None
         yield "detail", latest.detail if latest and latest.cause == fault else ""
@@ -84,8 +85,8 @@ class Report:
         yield "causes", {name: why for name, why in zip(chip.OUTPUTS, holders) if why}
         yield "inputs", _letters((name for name, _ in chip.INPUTS), chip.inputs.levels)
         yield "cells", chip.fitted
-        yield "cells_mv", supervisor.cells_mv
-        yield "codes", supervisor.sweep.codes
+        yield "cells_mv", supervisor.sampler.cells_mv
+        yield "codes", supervisor.sampler.sweep.codes
         yield "ratio", chip.ratio
         running = (
             item for item in chip.timers.items() if 0 <= item[1].elapsed_us < item[1].delay_us

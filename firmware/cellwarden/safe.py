@@ -1,5 +1,7 @@
 """Drives the outputs to their safe levels with as little of the firmware as possible."""
 
+import sys
+
 from machine import Pin
 
 from cellwarden import port, store
@@ -22,10 +24,14 @@ def drive(outputs: "dict[str, Any]") -> None:
 
 def hold() -> "dict[str, Any]":
     """Returns the outputs that it drove. With no file to say which, the board's pulls hold them."""
-    port.set_watchdog(0)
+    if port.KNOWN_CHIP:
+        port.set_watchdog(0)
     for kind in ("safe", "config"):
         try:
-            outputs: dict[str, Any] = store.load(kind)["outputs"]
+            stored = store.load(kind)
+            if not port.has_pins_of(stored.get("port", sys.platform)):
+                break
+            outputs: dict[str, Any] = stored["outputs"]
             drive(outputs)
         except (Fault, LookupError, TypeError, ValueError, AttributeError, OverflowError):
             continue

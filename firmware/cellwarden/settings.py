@@ -36,8 +36,12 @@ def _within(value: object, low: int, high: int) -> bool:
 
 
 def load_config() -> "dict[str, Any]":
+    if not port.KNOWN_CHIP:
+        raise Fault(causes.WRONG_CHIP, "%s is no RP2040 or original ESP32" % port.CHIP)
     config = store.load("config")
     try:
+        if not port.has_pins_of(config["port"]):
+            raise Fault(causes.WRONG_CHIP, "these files are for the %s port" % config["port"])
         _check_files(config["files"])
         _check_chip(config)
         _check_board(config)

@@ -2,16 +2,19 @@
 
 import asyncio
 
-from cellwarden import causes, pins, port, safe, sweep
+from cellwarden import causes, port, safe
 from cellwarden.bus import Bus
 from cellwarden.causes import Fault
 from cellwarden.chips import chip_class
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
 from cellwarden.events import COUNT_MASK
-from cellwarden.scaling import to_millivolts
-from cellwarden.sweep import MAX_AGE_US
-from cellwarden.wiring import check as check_wiring
+from cellwarden.lines import Lines
+from cellwarden.pins import Pins
+from cellwarden.policy import Policy
+from cellwarden.sampler import Sampler
+from cellwarden.sweep import MAX_AGE_US, VC4
+from cellwarden.wiring import WiringFault
 
 if TYPE_CHECKING:
     from typing import Any
@@ -20,9 +23,7 @@ if TYPE_CHECKING:
     from cellwarden.events import EventLog
     from cellwarden.thermistor import Thermistor
 
-_FAULT_AFTER_US = const(20_000)  # without a good sweep, and never for a single failure
 _COAST_US = const(10_000)  # how long after a sweep a timer may still expire without another
-_NOMINAL_PERIOD_US = const(4300)
 _LONGEST_PERIOD_US = const(8000)
 _OVERRUN_US = const(1800)  # beyond the shortest sweep seen
 _TRANSFERS_US = const(550)  # of one conversion; a deadline that would fall in them goes first
@@ -35,45 +36,43 @@ class Supervisor:
         self,
         config: "dict[str, Any]",
         terms: list[list[int]],
+        held: "Fault | None",
         events: "EventLog",
         console: "Console",
     ) -> None:
+        """`held` keeps the outputs safe while the readings go on."""
         self.config = config
-        self.cells_mv = [0] * 5  # the latest readings, plausible or not
-        self.held: Fault | None = None  # keeps the outputs safe while the readings go on
-        self.fault: Fault | None = None  # the latest one
         self.sweeps = self.failures = self.overruns = 0
         self.period_us = self.worst_period_us = 0
         kind = chip_class(config["family"])
-        inputs = pins.open_inputs(kind, config)
+        self._lines = lines = Lines([name for name, _ in kind.INPUTS], config["inputs"])
         i2c = config["i2c"]
         bus = Bus(i2c["bus"], i2c["sda"], i2c["scl"])
-        levels = pins.read([pin.value for pin in inputs])
-        self.chip = kind(config["chip"], levels, port.LATENCY_US, sweep.LAGS)
-        self.pins = pins.Pins(self.chip, inputs, config, events)
-        self.sweep = sweep.Sweep(bus, i2c["addresses"], config["chip"]["cells"])
+        self.chip = chip = kind(config["chip"], lines.read(0))
+        self.pins = Pins(chip, lines, config, events)
+        self.policy = Policy(chip, held)
+        cells = config["chip"]["cells"]
+        self.sampler = Sampler(chip, self.policy, bus, i2c["addresses"], cells, terms)
         self.thermistor: Thermistor | None = None
         if kind.HAS_THERMISTOR:
             from cellwarden import thermistor
 
-            self.thermistor = thermistor.Thermistor(safe.output(*config["outputs"]["VREG"]))
-        self._terms = terms
+            self.thermistor = thermistor.Thermistor(safe.output(*config["outputs"]["VREG"]), chip)
         self._console = console
-        self._good_mv = [0] * 5
-        self._failures_in_a_row = 0
-        self._mean_period_us = _NOMINAL_PERIOD_US
         self._best_period_us = _LONGEST_PERIOD_US
         self._usual_period_us = 0  # the longest that is neither a record nor an overrun
-        self._swept_us = self._stepped_us = self._due_us = ticks_us()
+        self._swept_us = self._tried_us = self._due_us = ticks_us()
         self._due = False
         # One tuple, because each attribute costs a look-up.
-        self._parts = self.chip, self.sweep, self.thermistor, self.cells_mv, self.pins
+        sampler = self.sampler
+        self._parts = chip, sampler, sampler.sweep, self.policy, self.thermistor, self.pins
         prebind(self, "_step")
         self._on_wait, self._on_deadline = self._idle, self._meet_deadline  # binding allocates
 
     async def protect(self) -> None:
         watchdog = port.set_watchdog(self.config["watchdog_ms"])
         chip, outputs, console, cycle = self.chip, self.pins, self._console, self._cycle
+        lines = self._lines
         feed = watchdog.feed if watchdog else None
         outputs.start()
         while True:
@@ -87,6 +86,8 @@ class Supervisor:
                     raise outputs.error
                 if feed is not None:
                     feed()
+                if lines.restless:
+                    self._tend_lines()
                 if turn == 1:  # one chore a sweep, or together they would stretch it
                     outputs.poll()  # in case an interrupt was lost
                 elif turn == 3:
@@ -94,58 +95,48 @@ class Supervisor:
                 if console.wants_turn:  # a turn of asyncio costs 200 µs
                     await asyncio.sleep_ms(0)
 
+    def _tend_lines(self) -> None:
+        if self._lines.tend():
+            self.pins.poll()
+        self.sampler.sweep.overlap(not self._lines.restless)
+
     def _sleep(self) -> None:
-        self._break_off()
+        self._due = False
+        self.sampler.sweep.stop()
+        self.chip.forget()
         if self.thermistor:
             self.thermistor.interrupt()
-        self._swept_us = self._stepped_us = ticks_us()
+        self._swept_us = self._tried_us = self.sampler.stepped_us = ticks_us()
         self._console.pump(ticks_add(self._swept_us, 2000))
-
-    def _break_off(self) -> None:
-        self._due = False
-        self.sweep.stop()
-        self.chip.forget()
 
     @micropython.native
     def _cycle(self) -> None:
-        chip, sweeper, thermistor, cells_mv, outputs = self._parts
+        chip, sampler, sweep, policy, thermistor, outputs = self._parts
         urgent = self._on_deadline if self._due else None
         idle = self._on_wait if self._console.busy else urgent
         try:
-            sweeper.run(sweep.VC4 if thermistor is None else thermistor.conversion, urgent, idle)
-            to_millivolts(sweeper.codes, self._terms, cells_mv)
-            check_wiring(cells_mv, chip.fitted, chip.alarm_mv)
+            sampler.measure(VC4 if thermistor is None else thermistor.conversion, urgent, idle)
         except Fault as failure:
             self._fail(failure)
             outputs.refresh()
             return
-        now_us = sweeper.ended_us  # not later, or a pause from there on would count as measured
-        period_us = ticks_diff(now_us, self._swept_us)
-        self._swept_us = now_us
+        now_us = sweep.ended_us  # not later, or a pause from there on would count as measured
+        period_us = ticks_diff(now_us, self._tried_us)
+        self._swept_us = self._tried_us = now_us
         self.sweeps = (self.sweeps + 1) & COUNT_MASK
-        self._failures_in_a_row = 0
-        if not sweeper.lengthened:
+        if not sweep.lengthened:
             self.period_us = period_us
             if not self._best_period_us <= period_us <= self._usual_period_us:
                 self._note_unusual(period_us)
-        outputs.fresh_until_us = ticks_add(sweeper.began_us, MAX_AGE_US)
-        good_mv = self._good_mv
-        good_mv[0], good_mv[1], good_mv[2], good_mv[3], good_mv[4] = cells_mv
-        # The mean, because what stretches one sweep mostly comes before its samples.
-        mean_us = self._mean_period_us
-        if period_us < _LONGEST_PERIOD_US:
-            self._mean_period_us = mean_us + ((period_us - mean_us) >> 4)
-        chip.sense(good_mv, mean_us)
-        fault = self.held
-        ready = True
+        outputs.fresh_until_us = ticks_add(sweep.began_us, MAX_AGE_US)
+        fault = None
         if thermistor is not None:
-            thermistor.after_sweep(sweeper.spare_code, period_us)
-            chip.ratio = ratio = thermistor.ratio
-            ready = ratio >= 0
-            fault = thermistor.fault or fault
-        if fault:
-            self._distrust(fault)
-        elif ready:
+            thermistor.after_sweep(sweep.spare_code if sampler.whole else None, period_us)
+            fault = thermistor.fault
+        if not policy.accept(period_us, fault):
+            self._due = False
+            sampler.stepped_us = now_us
+        elif thermistor is None or chip.ratio >= 0:
             self._step(now_us)
         if chip.levels() != outputs.levels:
             outputs.refresh()
@@ -162,8 +153,10 @@ class Supervisor:
 
     @micropython.native
     def _step(self, now_us: int) -> None:
-        left_us = self.chip.step(ticks_diff(now_us, self._stepped_us))
-        self._stepped_us = now_us
+        sampler = self.sampler
+        dt_us = ticks_diff(now_us, sampler.stepped_us)
+        sampler.stepped_us = now_us
+        left_us = self.chip.step(dt_us)
         self._due = due = left_us < _COAST_US
         if due:
             self._due_us = ticks_add(now_us, left_us)
@@ -173,23 +166,18 @@ class Supervisor:
             self.overruns = (self.overruns + 1) & COUNT_MASK
         else:
             self.failures = (self.failures + 1) & COUNT_MASK
-        self._break_off()
-        self._failures_in_a_row = min(self._failures_in_a_row + 1, 2)
-        now_us = ticks_us()
-        blind_us = ticks_diff(now_us, self._swept_us)
-        if self._failures_in_a_row > 1 and blind_us >= _FAULT_AFTER_US:
-            self._swept_us = ticks_add(now_us, -_FAULT_AFTER_US)  # or the ticks would wrap past it
-            if self.thermistor:
-                self.thermistor.interrupt()
-            self._distrust(fault)
-        elif self.chip.fault and self.chip.fault != causes.POWER_UP:
-            self._distrust(self.fault or fault)  # the second of good sweeps starts again
-
-    def _distrust(self, fault: Fault) -> None:
-        self.fault = fault
         self._due = False
-        self._stepped_us = ticks_us()
-        self.chip.distrust(fault.cause)
+        if not isinstance(fault, WiringFault):
+            self.sampler.sweep.stop(fault.cause)
+        now_us = ticks_us()
+        dt_us, self._tried_us = ticks_diff(now_us, self._tried_us), now_us
+        lasting = self.policy.reject(fault, dt_us)
+        if self.thermistor and lasting:
+            self.thermistor.interrupt()
+        elif self.thermistor:
+            self.thermistor.after_sweep(None, dt_us)
+        if self.chip.blind:
+            self.sampler.stepped_us = now_us
 
     @micropython.native
     def _idle(self, until_us: int) -> None:

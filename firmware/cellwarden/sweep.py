@@ -1,22 +1,20 @@
 """One reading of every cell: three conversions on each ADC, both converting at once."""
 
 from cellwarden import ads1115, causes, port
-from cellwarden.ads1115 import STARTED_US, Ads1115, command
+from cellwarden.ads1115 import CAREFUL, OVERLAP, STARTED_US, Ads1115, command
 from cellwarden.bus import Bus
 from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
-from cellwarden.wiring import AGREEMENT_CODES, NOISE_CODES
+from cellwarden.wiring import NOISE_CODES, agree
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from cellwarden.ads1115 import Idle
 
 MAX_AGE_US = const(25_000)
-
-# How far each cell's reading trails the truth when a sweep ends, in 1/64 of a sweep: its age,
-# plus the half sweep that a change waits on average to be sampled, plus about 8 because a cell just
-# past a threshold shows only in a conversion that began after the change.
-LAGS = (104, 82, 63, 99, 77)
+WHOLE = const(-1)
 
 _CELL_1 = command(ads1115.AIN0_AIN1)
 _CELL_2 = command(ads1115.AIN1_AIN3)
@@ -27,6 +25,14 @@ _CELL_5 = command(ads1115.AIN1)
 VC4 = command(ads1115.AIN0)
 TH = command(ads1115.AIN2, ads1115.FS_4096_MV)
 VREG = command(ads1115.AIN3, ads1115.FS_4096_MV)
+_CELLS = (_CELL_1, _CELL_2, _MINUS_CELL_3, _CELL_4, _CELL_5)
+
+_MOVED_CODES = const(8)
+
+# Pulses in step with the sweep would meet each cell at the same phase for ever. So where a bit
+# of this pattern is set, the order turns: one sweep's last conversion is the next one's first.
+_TURNS = const(0b0110100110010110)
+_TURN_COUNT = const(16)
 
 
 def _silent(first: int, second: int, third: int) -> bool:
@@ -34,91 +40,184 @@ def _silent(first: int, second: int, third: int) -> bool:
 
 
 class Sweep:
-    """`run` fills `codes` and `spare_code`, or raises Fault and may simply be run again."""
+    """`run` fills `codes` and `spare_code`, or raises Fault. After `stop` it may be run again."""
 
-    def __init__(self, bus: Bus, addresses: list[int], fitted: int) -> None:
+    def __init__(self, bus: Bus, addresses: list[int], fitted: int, turning: bool) -> None:
         self.codes = [0] * 5
         self.spare_code = 0
         self.began_us = self.ended_us = ticks_us()
         self.lengthened = False
+        self.last_cell = -1  # if not negative, the order turns until this cell is read last
+        # Given each cell that has moved, and its code. True ends the sweep there.
+        self.tripwire: Callable[[int, int], bool] | None = None
         self._bus = bus
         self._fitted = fitted
-        # A transfer on the ESP32 is too slow to be sure of reading before the next result lands.
-        self._a = Ads1115(bus, addresses[0], not port.ESP32)
-        self._b = Ads1115(bus, addresses[1], not port.ESP32)
-        self._converting = False
-        self._incoming = [0] * 5
-        self._adcs = self._a, self._b, self._a.collect, self._b.collect  # one look-up for all
-        prebind(self, "run")
+        self._a = Ads1115(bus, addresses[0], False)
+        self._b = Ads1115(bus, addresses[1], False)
+        self._turning = turning
+        self._turn = self._first = 0
+        self._converting = self._aligned = self._misconfigured = False
+        self._dwelling_on = -1
+        self._incoming = [0] * 6  # ADC A's three results, then ADC B's
+        self._on_b = [_CELL_4, _CELL_5, VC4]
+        self._tools = self._a.collect, self._b.collect, self._incoming, self._on_b  # one look-up
+        self.overlap(True)
+        prebind(self, "run", "_check")
 
-    def stop(self) -> None:
+    def overlap(self, wanted: bool) -> None:
+        """It saves time, but an interrupt that delays the read then costs the whole sweep."""
+        # A transfer on the ESP32 is too slow to be sure of reading before the next result lands.
+        self._a.state[OVERLAP] = self._b.state[OVERLAP] = wanted and not port.ESP32
+
+    def be_careful(self, on_a: bool, on_b: bool) -> None:
+        self._a.state[CAREFUL] = on_a
+        self._b.state[CAREFUL] = on_b
+
+    def stop(self, cause: str = "") -> None:
         """The ADCs finish what they began, then power down."""
         self._converting = False
+        self._misconfigured = cause in (causes.ADC_RESET, causes.ADC_FROZEN)
 
     @micropython.native
-    def run(self, spare: bytes, urgent: "Idle", idle: "Idle") -> None:
+    def run(self, spare: bytes, urgent: "Idle", idle: "Idle") -> int:
         """`spare` is ADC B's third conversion: VC4, TH or VREG.
 
         `idle` is given each wait but the first, which the last decision has mostly used up and
-        which goes to `urgent`.
+        which goes to `urgent`. Returns WHOLE, or the cell at which the tripwire ended the sweep.
         """
-        resumed = not self._converting
-        self._converting = False
-        if resumed:
-            self._resume(idle)
-        a, b, collect_a, collect_b = self._adcs
-        self.began_us = began_us = a.state[STARTED_US]
-        code_1 = collect_a(_CELL_2, urgent)
-        code_4 = collect_b(_CELL_5, urgent)
-        code_2 = collect_a(_MINUS_CELL_3, idle)
-        code_5 = collect_b(spare, idle)
+        collect_a, collect_b, incoming, on_b = self._tools
+        on_b[2] = spare
+        tripwire = self.tripwire
+        comparing = not self._converting
+        self.lengthened = not self._aligned or comparing
+        if self.lengthened:
+            self._prepare(idle)
+            tripwire = None  # or pulses on one cell could keep the others from being read
+        began_us = self._a.state[STARTED_US]
+        slot = self._first
+        for wait in (0, 1):
+            following = slot + 1 if slot < 2 else 0
+            incoming[slot] = collect_a(_CELLS[following], idle if wait else urgent)
+            incoming[slot + 3] = collect_b(on_b[following], idle if wait else urgent)
+            if tripwire is not None and (cell := self._tripped(slot)) != WHOLE:
+                return cell
+            slot = following
+        if self._turning and self._turns(slot):
+            self._first = slot
+        first = self._first
         # Two dead cells and a dead ADC B read alike; only ADC A's view of VC4 tells them apart.
-        b_silent = code_4 <= NOISE_CODES and self._fitted > 3 and abs(code_5) <= NOISE_CODES
-        self.lengthened = lengthened = resumed or b_silent
-        minus_code_3 = collect_a(_VC4_ON_A if lengthened else _CELL_1, idle)
-        self.spare_code = spare_code = collect_b(VC4 if lengthened else _CELL_4, idle)
-        # Live cells never give these, because cell 3 is read inverted and VC4 is a sum.
-        if code_1 == code_2 and code_2 == minus_code_3:
-            raise a.fault(code_1, causes.ADC_FROZEN)
-        if code_1 < NOISE_CODES and _silent(code_1, code_2, minus_code_3):
-            raise a.fault(0, causes.ADC_ZEROS)
-        b_repeats = code_4 == spare_code and code_4 == code_5 and spare is not TH
-        if b_repeats and abs(code_4) > NOISE_CODES:
-            raise b.fault(code_4, causes.ADC_FROZEN)
-        if lengthened:
-            self._compare_adcs(idle)
+        if incoming[3] <= NOISE_CODES and self._fitted > 3 and abs(incoming[4]) <= NOISE_CODES:
+            self.lengthened = comparing = True
+        incoming[slot] = collect_a(_VC4_ON_A if comparing else _CELLS[first], idle)
+        incoming[slot + 3] = collect_b(VC4 if comparing else on_b[first], idle)
+        if tripwire is not None and not comparing and (cell := self._tripped(slot)) != WHOLE:
+            return cell
+        self._check(spare, comparing, idle)
+        self.began_us = began_us
         self.ended_us = ended_us = ticks_us()
         if ticks_diff(ended_us, began_us) > MAX_AGE_US:
             raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
-        codes = self._incoming
+        return WHOLE
+
+    @micropython.native
+    def _check(self, spare: bytes, comparing: bool, idle: "Idle") -> None:
+        code_1, code_2, minus_code_3, code_4, code_5, spare_code = self._incoming
+        # Live cells never give these, because cell 3 is read inverted and VC4 is a sum.
+        if code_1 == code_2 and code_2 == minus_code_3:
+            raise self._a.fault(code_1, causes.ADC_FROZEN)
+        if code_1 < NOISE_CODES and _silent(code_1, code_2, minus_code_3):
+            raise self._a.fault(0, causes.ADC_ZEROS)
+        b_repeats = code_4 == spare_code and code_4 == code_5 and spare is not TH
+        if b_repeats and abs(code_4) > NOISE_CODES:
+            raise self._b.fault(code_4, causes.ADC_FROZEN)
+        if comparing:
+            self._compare_adcs(idle)
+        zeroed = WHOLE
+        if code_1 < 2 or code_2 < 2 or minus_code_3 > -2 or code_4 < 2 or code_5 < 2:
+            zeroed = self._newly_zero()
+        codes = self.codes
         codes[0], codes[1], codes[2] = code_1, code_2, -minus_code_3
         codes[3], codes[4] = code_4, code_5
-        self._incoming = before = self.codes
-        self.codes = codes
-        if code_1 < 2 or code_2 < 2 or minus_code_3 > -2 or code_4 < 2 or code_5 < 2:
-            self._doubt_zeros(codes, before)
-        self._converting = True
+        self.spare_code = spare_code
+        if zeroed != WHOLE:
+            raise self._adc(zeroed).fault(0, causes.ADC_ZEROS)
 
-    def _resume(self, idle: "Idle") -> None:
-        self._bus.recover()
-        free_us = ticks_add(ticks_us(), ads1115.LONGEST_CONVERSION_US)
-        if idle:
-            idle(free_us)
-        sleep_us(max(ticks_diff(free_us, ticks_us()), 0))
-        self._a.start(_CELL_1)
-        self._b.start(_CELL_4)
+    def look(self, cell: int, idle: "Idle") -> int:
+        """After a sweep: one more code of this cell. Calls in a row convert it back to back."""
+        adc, conversion = self._adc(cell), _CELLS[cell]
+        if self._dwelling_on != cell:
+            self._dwelling_on = cell
+            self._aligned = False
+            self.lengthened = True
+            adc.collect(conversion, idle)
+        code = adc.collect(conversion, idle)
+        self.ended_us = ticks_us()
+        if ticks_diff(self.ended_us, self.began_us) > MAX_AGE_US:
+            raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
+        if -1 <= code <= 1 and abs(self.codes[cell]) > NOISE_CODES:
+            raise adc.fault(0, causes.ADC_ZEROS)
+        return -code if cell == 2 else code
+
+    def sampled_us(self, cell: int, which: int = ads1115.SAMPLED_US) -> int:
+        """When this cell's latest conversion started, or with SAMPLED_BEFORE_US the one before."""
+        return self._adc(cell).state[which + (_CELLS[cell][1] >> 4 & 7)]
+
+    def _adc(self, cell: int) -> Ads1115:
+        return self._a if cell < 3 else self._b
+
+    def _turns(self, last_slot: int) -> int:
+        if self.last_cell >= 0:
+            return last_slot != self.last_cell % 3
+        self._turn = (self._turn + 1) % _TURN_COUNT
+        return _TURNS >> self._turn & 1
+
+    @micropython.native
+    def _tripped(self, slot: int) -> int:
+        codes, incoming = self.codes, self._incoming
+        cell = slot
+        while cell < 5:
+            code = -incoming[2] if cell == 2 else incoming[cell]
+            change = code - codes[cell]
+            moved = change > _MOVED_CODES or change < -_MOVED_CODES
+            if moved and abs(code) > NOISE_CODES and self.tripwire(cell, code):  # type: ignore[misc]
+                codes[cell] = code
+                self._aligned = False
+                return cell
+            cell += 3
+        return WHOLE
+
+    def _prepare(self, idle: "Idle") -> None:
+        """Have both ADCs start on the sweep's first conversion."""
+        on_a, on_b = _CELLS[self._first], self._on_b[self._first]
+        if self._converting:
+            self._a.collect(on_a, idle)
+            self._b.collect(on_b, idle)
+        else:
+            free_us = ticks_add(ticks_us(), ads1115.LONGEST_CONVERSION_US)
+            self._bus.recover()
+            if self._misconfigured:
+                self._bus.reset_devices()
+            if idle:
+                idle(free_us)
+            sleep_us(max(ticks_diff(free_us, ticks_us()), 0))
+            self._bus.check_idle()
+            self._a.start(on_a)
+            self._b.start(on_b)
+        self._converting = self._aligned = True
+        self._dwelling_on = -1
 
     def _compare_adcs(self, idle: "Idle") -> None:
-        on_a = self._a.collect(_CELL_1, idle)
-        on_b = self._b.collect(_CELL_4, idle)
-        if abs(on_a - on_b) > AGREEMENT_CODES:
+        on_a = self._a.collect(_CELLS[self._first], idle)
+        on_b = self._b.collect(self._on_b[self._first], idle)
+        if not agree(on_a, on_b):
             adc, code = (self._a, on_a) if abs(on_a) < abs(on_b) else (self._b, on_b)
             if code in (0, -1):
                 raise adc.fault(code, causes.ADC_MISMATCH)
             raise Fault(causes.ADC_MISMATCH, "the two ADCs disagree about VC4")
 
-    def _doubt_zeros(self, codes: list[int], before: list[int]) -> None:
+    def _newly_zero(self) -> int:
         """A cell that drops to nothing is believed the second time: a reset ADC reads 0 too."""
-        for index in range(5):
-            if -1 <= codes[index] <= 1 and abs(before[index]) > NOISE_CODES:
-                raise (self._a if index < 3 else self._b).fault(0, causes.ADC_ZEROS)
+        for cell in range(5):
+            if -1 <= self._incoming[cell] <= 1 and abs(self.codes[cell]) > NOISE_CODES:
+                return cell
+        return WHOLE

@@ -47,7 +47,7 @@ class Telemetry:
         at = _put(line, _LAST, supervisor.chip.inputs.levels)
         at = _put(line, at, supervisor.pins.levels)
         at = _put(line, at, supervisor.chip.ratio)
-        cells_mv = supervisor.cells_mv
+        cells_mv = supervisor.sampler.cells_mv
         for index in range(4, -1, -1):
             at = _put(line, at, cells_mv[index])
         at = _put(line, at, 1000 + millis) + 1  # the point replaces the 1, and the zeros stay

@@ -9,25 +9,28 @@ from cellwarden.wiring import th_ratio
 if TYPE_CHECKING:
     from machine import Pin
 
+    from cellwarden.chips.base import Chip
+
 _RETRY_US = const(40_000)
 _CARRY_US = const(5000)  # of a sample's lateness, so that the period does not round up to sweeps
 _STRIKES = const(3)
 
 
 class Thermistor:
-    def __init__(self, vreg: "Pin") -> None:
-        self.ratio = -1  # of the last good sample
+    def __init__(self, vreg: "Pin", chip: "Chip") -> None:
         self.fault: Fault | None = None
         self.conversion = sweep.VC4  # what the next sweep should spend its spare conversion on
         self._vreg = vreg
+        self._chip = chip
         self._wait_us = 0
         self._th_code = 0
         self._strikes = 0
         prebind(self, "after_sweep")
 
-    def after_sweep(self, code: int, dt_us: int) -> None:
+    def after_sweep(self, code: "int | None", dt_us: int) -> None:
+        """`code` is None for a sweep that ended before its spare conversion."""
         self._wait_us = wait_us = self._wait_us - dt_us
-        if wait_us > 0:
+        if wait_us > 0 or code is None:
             return
         conversion = self.conversion
         if conversion is sweep.TH:
@@ -53,7 +56,7 @@ class Thermistor:
     def _judge(self, th_code: int, vreg_code: int) -> int:
         """Returns the time from this sample to the next."""
         try:
-            self.ratio = th_ratio(th_code, vreg_code)
+            self._chip.sense_temperature(th_ratio(th_code, vreg_code))
         except Fault as fault:
             if self._strikes < _STRIKES:
                 self._strikes += 1

@@ -5,14 +5,22 @@ from cellwarden.causes import Fault
 from cellwarden.compat import const, micropython
 
 NOISE_CODES = const(16)
-AGREEMENT_CODES = const(400)  # about VC4: both ADCs' errors, and a little of a load step
+AGREEMENT_CODES = const(400)  # about VC4: both ADCs' errors
 
 _ZERO_MV = const(600)  # covers the error of uncalibrated 1 % dividers
+_OPEN_TAP_MV = const(120)  # the same near 0 V, where only the ADC's own loading is left
+_NOISE_MV = const(15)
+_TWO_CELLS_MV = const(5000)
 _MAX_CELL_MV = const(6200)  # the datasheets test with up to 5.6 V
 # About −60 °C and 215 °C with the default thermistor, and outside every part's range of limits.
 _OPEN_RATIO = const(100)
 _SHORT_RATIO = const(9900)
 _MIN_VREG_CODE = const(16_000)  # 2 V
+
+
+def agree(on_a: int, on_b: int) -> bool:
+    """The two ADCs' codes for VC4. They convert a moment apart, in which a pulse may come."""
+    return abs(on_a - on_b) <= AGREEMENT_CODES + (abs(on_a + on_b) >> 4)
 
 
 def th_ratio(th_code: int, vreg_code: int) -> int:
@@ -27,26 +35,65 @@ def th_ratio(th_code: int, vreg_code: int) -> int:
     return ratio
 
 
+class WiringFault(Fault):
+    """Bit n of `doubted` is set if a bad tap could explain what cell n + 1 reads."""
+
+    doubted = 0
+
+
 @micropython.native
-def check(cells_mv: list[int], fitted: int, alarm_mv: int) -> None:
-    # An open lowest tap and a dead lowest cell look alike, until the cell above reads high.
-    if cells_mv[fitted - 1] < _ZERO_MV and cells_mv[fitted - 2] > alarm_mv:
-        raise _diagnose(cells_mv, fitted)
+def check(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> None:
+    """Raises WiringFault. `alarm_mv` is the lowest voltage that a high cell is acted on at."""
     for cell_mv in cells_mv:
-        if cell_mv < -_ZERO_MV or cell_mv > _MAX_CELL_MV:
-            raise _diagnose(cells_mv, fitted)
+        if cell_mv > alarm_mv or cell_mv < -_ZERO_MV:
+            _examine(cells_mv, fitted, alarm_mv, vcu_mv)
+            return
 
 
-def _diagnose(cells_mv: list[int], fitted: int) -> Fault:
+def _examine(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> None:
+    lowest_mv = cells_mv[fitted - 1]
+    # An open lowest tap and a dead lowest cell look alike, until the cell above reads high.
+    odd = lowest_mv < _ZERO_MV and cells_mv[fitted - 2] > alarm_mv
+    odd = odd or min(cells_mv) < -_ZERO_MV or max(cells_mv) > _MAX_CELL_MV
+    doubted = tap_mv = 0
+    for index in range(4, -1, -1):
+        cell_mv = cells_mv[index]
+        tap_mv += cell_mv
+        if index >= fitted or cell_mv >= _ZERO_MV:
+            continue
+        above_mv = cells_mv[index - 1] if index else 0
+        cell, above = 1 << index, 1 << index >> 1
+        # An open tap reads 0 V. Leakage can lift it a little, but the cell above gives that away.
+        certain = cell_mv < -_ZERO_MV or above_mv > _TWO_CELLS_MV
+        if abs(tap_mv) < (_ZERO_MV if certain else _OPEN_TAP_MV):
+            doubted |= cell | above
+            odd = odd or above_mv > alarm_mv
+        elif cell_mv < -_NOISE_MV:
+            # Swapping a cell's two taps turns it over, and adds it to both its neighbours.
+            # A loose upper tap does the same to the cell above, by any amount.
+            below_mv = cells_mv[index + 1] if index < 4 else 0
+            if cell_mv < -_ZERO_MV or above_mv + cell_mv <= vcu_mv:
+                doubted |= above
+                odd = odd or above_mv > vcu_mv
+            if index < 4 and below_mv + cell_mv <= vcu_mv:
+                doubted |= cell << 1
+                odd = odd or below_mv > vcu_mv
+    if odd:
+        fault = _diagnose(cells_mv, fitted)
+        fault.doubted = doubted
+        raise fault
+
+
+def _diagnose(cells_mv: list[int], fitted: int) -> WiringFault:
     """The cause names the tap, as in open-VC3."""
-    for tap in range(1, 6):
+    for tap in range(1, fitted + 1):
         cell_mv = cells_mv[tap - 1]
         at_zero = abs(sum(cells_mv[tap - 1 :])) < _ZERO_MV
-        if at_zero and (cell_mv < -_ZERO_MV or tap == fitted):
-            return Fault("open-VC%d" % tap, "VC%d reads 0 V" % tap)
-    lowest_mv = min(cells_mv)
-    if lowest_mv < -_ZERO_MV:
+        if at_zero and (cell_mv < -_ZERO_MV or tap > 1):
+            return WiringFault("open-VC%d" % tap, "VC%d reads 0 V" % tap)
+    lowest_mv, highest_mv = min(cells_mv), max(cells_mv)
+    if lowest_mv < -_ZERO_MV or highest_mv <= _MAX_CELL_MV:
         cell = cells_mv.index(lowest_mv) + 1
-        return Fault("swapped-VC%d" % cell, "VC%d reads below the next tap down" % cell)
-    cell = cells_mv.index(max(cells_mv)) + 1
-    return Fault("range-VC%d" % cell, "VC%d is too far above the next tap down" % cell)
+        return WiringFault("swapped-VC%d" % cell, "VC%d reads below the next tap down" % cell)
+    cell = cells_mv.index(highest_mv) + 1
+    return WiringFault("range-VC%d" % cell, "VC%d is too far above the next tap down" % cell)

@@ -88,7 +88,9 @@ def board_files(config: Config, board: Board, cells: int, firmware: Files | None
     files = dict(firmware or firmware_sources(config.family))
     boot, main = files.pop("boot.py"), files.pop("main.py")
     stored = stored_config(config, board, cells)
-    files[store.file_name("safe")] = store.encode("safe", {"outputs": stored["outputs"]})
+    files[store.file_name("safe")] = store.encode(
+        "safe", {"outputs": stored["outputs"], "port": board.port}
+    )
     files["boot.py"] = boot
     stored["files"] = {name: crc32(data) for name, data in (files | {"main.py": main}).items()}
     return files | {store.file_name("config"): store.encode("config", stored), "main.py": main}

@@ -8,10 +8,13 @@ from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from cellwarden.chips.timers import Detector
+
 FAULT = const(1)  # bit n of `levels()` is OUTPUTS[n]; every family starts with these two
 CO = const(2)
 
 _RECOVERY_US = const(1_000_000)
+_VERDICT_US = const(30_000)  # how long before the end of a recovery its detections are settled
 _HIGH_CAUSES = (causes.OVERCHARGE, causes.SELF_TEST, causes.TEST_MODE)
 _LOW_CAUSES = (causes.OVERDISCHARGE, causes.ZERO_VOLT)
 _TEMPERATURE_CAUSES = (causes.OVER_TEMPERATURE, causes.UNDER_TEMPERATURE)
@@ -28,48 +31,42 @@ class Chip:
     INPUTS: "tuple[tuple[str, int], ...]" = ()  # name and delay in µs
     HAS_THERMISTOR = False
 
-    def __init__(
-        self,
-        settings: dict[str, int],
-        inputs: int = 0,
-        latency_us: int = 0,
-        lags: "Sequence[int] | None" = None,
-    ) -> None:
-        """`latency_us` is what the caller adds to each pin's delay.
-
-        `lags` is for sampled cells: how far each cell's reading trails the truth, in 1/64 of the
-        sampling period. Such readings also need three samples in a row to release a latch.
-        """
-        self.inputs = Inputs([delay_us - latency_us for _, delay_us in self.INPUTS], inputs)
+    def __init__(self, settings: dict[str, int], inputs: int = 0) -> None:
+        self.inputs = Inputs([delay_us for _, delay_us in self.INPUTS], inputs)
         self.fitted = settings["cells"]
-        self.alarm_mv = settings["vcu_mv"]  # the lowest voltage that a high cell is acted on at
+        self.vcu_mv = settings["vcu_mv"]
+        self.alarm_mv = self.vcu_mv  # the lowest voltage that a high cell is acted on at
+        self.fuse = settings.get("fuse", 0)
         self.safe = FAULT  # the levels of boot, faults and maintenance
         self.guarded = 0  # outputs that only a fresh measurement may take off their safe level
-        self.fault = causes.POWER_UP
-        self.wary = False  # an earlier run may have left a trip behind
         self.asleep = False
-        self.ratio = -1  # of the TH divider, in 1/10000
         self.timers: dict[str, Timer] = {}
+        self.detectors: tuple[Detector, ...] = ()
+
+        self.fault = causes.POWER_UP  # why FAULT is H, or ""
+        self.blind = True  # no reading is trusted, and every output is at its safe level
+        self.wary = False  # an earlier run may have left a trip behind
+        self._doubt = ""  # why some cells are not trusted
+        self._recovery = Timer(_RECOVERY_US)
+        self._doubt_recovery = Timer(_RECOVERY_US)
+
+        # What the comparators see. A release looks at `peak_mv` and `trough_mv`, and a timer
+        # starts with the lag already counted. `sense` sets them as for an ideal measurement.
+        self.ratio = -1  # of the TH divider, in 1/10000
         self.cells_mv: Sequence[int] = (0, 0, 0, 0, 0)
         self.high_cell = self.high_mv = self.high_lag_us = 0
         self.low_cell = self.low_mv = self.low_lag_us = 0
+        self.forget()
+
         self.cause = ""
         self.cell = self.value = 0
-        self._lags = lags
-        self._earlier_mv = [0] * 4  # the last two samples' highest cells, then their lowest
-        self._recovery = Timer(_RECOVERY_US)
         self._held_by = [""] * len(self.OUTPUTS)
-        self.forget()
         self._configure(settings)
-        self._restart()
         prebind(self, "sense", "step", "control", "levels", "explain", "holder")
         prebind(self, "_decide", "_levels", "_holder", "_inputs_changed", "_cell_behind")
 
     def _configure(self, settings: dict[str, int]) -> None:
-        raise NotImplementedError
-
-    def _restart(self) -> None:
-        """Take the state of power-up."""
+        """Take the part's values, and the state of power-up."""
         raise NotImplementedError
 
     def _decide(self, dt_us: int) -> int:
@@ -89,16 +86,25 @@ class Chip:
     def _miswired(self) -> str:
         return ""
 
+    def _suspend(self) -> None:
+        """The readings can no longer be trusted. Latches stay as they are."""
+        for timer in self.timers.values():
+            timer.clear()
+
+    def _resume(self) -> None:
+        """The outputs are about to leave their safe levels, at power-up or after a fault."""
+
+    def _fault_levels(self) -> int:
+        return self.safe
+
     def forget(self) -> None:
-        """Let no sample taken so far count towards a release."""
+        """Let no reading taken so far count towards a release."""
+        self.forgotten = True
         self.peak_mv = NEVER
         self.trough_mv = -NEVER
-        earlier_mv = self._earlier_mv
-        earlier_mv[0] = earlier_mv[1] = NEVER
-        earlier_mv[2] = earlier_mv[3] = -NEVER
 
     @micropython.native
-    def sense(self, cells_mv: "Sequence[int]", period_us: int = 0) -> None:
+    def sense(self, cells_mv: "Sequence[int]") -> None:
         """Take all five cells, top first. Unused ones are masked from the low side only."""
         high_mv = low_mv = cells_mv[0]
         high = low = 0
@@ -113,58 +119,78 @@ class Chip:
         self.cells_mv = cells_mv
         self.high_cell = high + 1
         self.low_cell = low + 1
-        self.high_mv = high_mv
-        self.low_mv = low_mv
-        lags = self._lags
-        if lags is None:
-            self.peak_mv = high_mv
-            self.trough_mv = low_mv
-            return
-        self.high_lag_us = lags[high] * period_us >> 6
-        self.low_lag_us = lags[low] * period_us >> 6
-        # The extremes of this sample and the two before; max() and min() take 15 µs each.
-        earlier_mv = self._earlier_mv
-        high_1, high_2, low_1, low_2 = earlier_mv
-        earlier_mv[0], earlier_mv[1] = high_mv, high_1
-        earlier_mv[2], earlier_mv[3] = low_mv, low_1
-        high_1 = high_2 if high_2 > high_1 else high_1
-        low_1 = low_2 if low_2 < low_1 else low_1
-        self.peak_mv = high_1 if high_1 > high_mv else high_mv
-        self.trough_mv = low_1 if low_1 < low_mv else low_mv
+        self.high_mv = self.peak_mv = high_mv
+        self.low_mv = self.trough_mv = low_mv
+
+    def sense_temperature(self, ratio: int) -> None:
+        self.ratio = ratio
 
     @micropython.native
     def step(self, dt_us: int) -> int:
         """Act on the latest measurement, `dt_us` after the last step; return the next deadline."""
-        if self.fault:
-            miswired = self._miswired()
-            if miswired:
-                self.distrust(miswired)
-                return NEVER
-            if self.fault != causes.POWER_UP and not self._recovery.run(True, dt_us, 0):
-                return self._recovery.left_us
-            self._restart()
-            self.fault = ""
-        return self._decide(dt_us)
+        return self._step_in_fault(dt_us) if self.fault else self._decide(dt_us)
 
     def distrust(self, cause: str) -> None:
         """Go safe until `step` has been called for a second with no further distrust."""
+        self.blind = self.wary = True
         self.fault = cause
-        self.wary = True
         self._recovery.clear()
+        self._suspend()
+
+    def suspect(self, cause: str) -> None:
+        """As `distrust`, but a fuse can still be fired. The caller masks the cells in doubt."""
+        self._doubt = cause
+        self._doubt_recovery.clear()
+        if not self.blind:
+            self.fault = cause
+
+    def _step_in_fault(self, dt_us: int) -> int:
+        miswired = self._miswired()
+        if miswired:
+            self.distrust(miswired)
+            return NEVER
+        if self._doubt and self._doubt_recovery.run(True, dt_us, 0):
+            self._doubt = ""
+        if self.blind:
+            if self.fault != causes.POWER_UP and not self._recovery.run(True, dt_us, 0):
+                return self._recover(dt_us)
+            self._resume()
+        self.fault = self._doubt
+        self.blind = False
+        return min(self._decide(dt_us), self._doubt_recovery.left_us)
+
+    def _recover(self, dt_us: int) -> int:
+        """Behind the safe levels, latch what is detected as the second ends, and release nothing.
+
+        Nobody knows for how long such a cell has been past its limit, so it gets no fresh delay.
+        """
+        left_us = self._recovery.left_us
+        if self.fuse:  # only a whole delay, timed on trusted readings, may fire it
+            return left_us
+        self.peak_mv, self.trough_mv = NEVER, -NEVER
+        due_us = self._decide(dt_us)
+        if left_us > 2 * _VERDICT_US:
+            for detector in self.detectors:
+                detector.timer.hurry(left_us - _VERDICT_US)
+                due_us = min(due_us, detector.timer.left_us)
+        return min(due_us, left_us)
 
     @micropython.native
-    def control(self, dt_us: int, raw: int) -> int:
-        """Take the control pins' levels; return the time until this must be called again."""
+    def control(self, dt_us: int, raw: int, moved: int = 0) -> int:
+        """Take the control pins' levels; return the time until this must be called again.
+
+        `moved` marks pins that have had an edge since the last call, even if they are back.
+        """
         inputs = self.inputs
         before = inputs.levels
-        inputs.update(dt_us, raw)
+        inputs.update(dt_us, raw, moved)
         if inputs.levels != before:
             self._inputs_changed(before)
         return inputs.left_us
 
     @micropython.native
     def levels(self) -> int:
-        return self.safe if self.fault else self._levels()
+        return self._fault_levels() if self.fault else self._levels()
 
     def explain(self, index: int) -> None:
         """Set `cause`, `cell` and `value` for an output that has just changed.
@@ -177,7 +203,7 @@ class Chip:
         self.cause = holder or causes.RELEASE
         self.cell = 0
         self.value = -1
-        if self.fault:
+        if holder and holder == self.fault:
             return
         if about in _TEMPERATURE_CAUSES:
             self.value = self.ratio
@@ -187,7 +213,10 @@ class Chip:
             self.value = self.cells_mv[self.cell - 1]
 
     def holder(self, index: int) -> str:
-        return self.fault or (self._holder(1 << index) if index else "")
+        bit = 1 << index
+        if self.fault and (self.blind or bit != CO):
+            return self.fault
+        return self._holder(bit) if index else ""
 
     def _cell_behind(self, cause: str, bit: int) -> int:
         if cause in _LOW_CAUSES:

@@ -10,15 +10,19 @@ class Inputs:
     def __init__(self, delays_us: list[int], levels: int) -> None:
         self.levels = levels
         self.left_us = NEVER
-        self._raw = levels
+        self.raw = levels
         self._delays_us = delays_us
         self._waits_us = [0] * len(delays_us)
         prebind(self, "update")
 
+    def shorten(self, latency_us: int) -> None:
+        """Take off every delay what the caller's own slowness adds to it."""
+        self._delays_us = [delay_us - latency_us for delay_us in self._delays_us]
+
     @micropython.native
-    def update(self, dt_us: int, raw: int) -> None:
-        moved = raw ^ self._raw
-        self._raw = raw
+    def update(self, dt_us: int, raw: int, moved: int) -> None:
+        moved |= raw ^ self.raw
+        self.raw = raw
         self.left_us = NEVER
         pending = raw ^ self.levels
         index = 0

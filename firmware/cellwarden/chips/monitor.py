@@ -2,7 +2,7 @@
 
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
-from cellwarden.chips.timers import Latch, Timer
+from cellwarden.chips.timers import ABOVE, BELOW, NEVER, Detector, Timer
 from cellwarden.compat import const, micropython, prebind
 
 DO = const(4)
@@ -22,22 +22,17 @@ class Monitor(Chip):
 
     def _configure(self, settings: dict[str, int]) -> None:
         self.guarded = CO | DO
-        self.vcu_mv = settings["vcu_mv"]
         self.vcl_mv = settings["vcl_mv"]
-        self.vdl_mv = settings["vdl_mv"]
         self.vdu_mv = settings["vdu_mv"]
         self.v0inh_mv = settings["v0inh_mv"]  # 0 on parts without 0 V detection
-        self.overcharge = Latch(causes.OVERCHARGE, Timer(settings["tcu_us"]))
-        self.overdischarge = Latch(causes.OVERDISCHARGE, Timer(settings["tdl_us"]))
-        self.timers["tCU"] = self.overcharge.timer
-        self.timers["tDL"] = self.overdischarge.timer
+        tcu = self.timers["tCU"] = Timer(settings["tcu_us"])
+        tdl = self.timers["tDL"] = Timer(settings["tdl_us"])
+        self.overcharge = Detector(causes.OVERCHARGE, ABOVE, settings["vcu_mv"], tcu)
+        self.overdischarge = Detector(causes.OVERDISCHARGE, BELOW, settings["vdl_mv"], tdl)
+        self.detectors = (self.overcharge, self.overdischarge)
+        self.zero_volt = False
         self.fitted = _CELLS_BY_SEL[self.inputs.levels & _SEL]
         prebind(self, "_watch_cells")
-
-    def _restart(self) -> None:
-        self.overcharge.restart(causes.POWER_UP)
-        self.overdischarge.restart(causes.POWER_UP)
-        self.zero_volt = False
 
     @micropython.native
     def _inputs_changed(self, before: int) -> None:
@@ -47,18 +42,19 @@ class Monitor(Chip):
         return causes.SEL_PROHIBITED if self.inputs.levels & _SEL == _SEL else ""
 
     @micropython.native
-    def _watch_cells(self, overcharged: bool, overdischarged: bool, dt_us: int) -> int:
+    def _watch_cells(self, dt_us: int) -> int:
         if self.inputs.levels & _SEL == _SEL:
             self.distrust(causes.SEL_PROHIBITED)
+            return NEVER
         trough_mv, v0inh_mv = self.trough_mv, self.v0inh_mv
         self.zero_volt = (
             trough_mv <= v0inh_mv and v0inh_mv > 0 and (self.zero_volt or self.low_mv <= v0inh_mv)
         )
         charge_us = self.overcharge.update(
-            overcharged, self.peak_mv <= self.vcl_mv, dt_us, self.high_lag_us
+            self.high_mv, self.peak_mv <= self.vcl_mv, dt_us, self.high_lag_us
         )
         discharge_us = self.overdischarge.update(
-            overdischarged, trough_mv >= self.vdu_mv, dt_us, self.low_lag_us
+            self.low_mv, trough_mv >= self.vdu_mv, dt_us, self.low_lag_us
         )
         return charge_us if charge_us < discharge_us else discharge_us
 

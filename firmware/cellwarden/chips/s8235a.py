@@ -40,9 +40,9 @@ class S8235A(Secondary):
         self.safe |= _RSTO | _CLKO
         self.offset_mv = settings["offset_mv"]
         self._pulled_mv = [0] * 5
+        self._resume()
 
-    def _restart(self) -> None:
-        super()._restart()
+    def _resume(self) -> None:
         self.half_clocks = 0
         self.carry = False
 
@@ -64,11 +64,11 @@ class S8235A(Secondary):
             self.carry = False
 
     @micropython.native
-    def sense(self, cells_mv: "Sequence[int]", period_us: int = 0) -> None:
+    def sense(self, cells_mv: "Sequence[int]") -> None:
         half_clocks = self.half_clocks
         if half_clocks & 1 and half_clocks < _RISE_6:
             cells_mv = self._pull_tap(cells_mv, half_clocks >> 1)
-        Chip.sense(self, cells_mv, period_us)
+        Chip.sense(self, cells_mv)
 
     def _pull_tap(self, cells_mv: "Sequence[int]", tested: int) -> "Sequence[int]":
         pulled_mv = self._pulled_mv
@@ -92,17 +92,16 @@ class S8235A(Secondary):
             lag_us = self.high_lag_us
         testing = self.cells_mv is self._pulled_mv
         self.overcharge.name = causes.SELF_TEST if testing else causes.OVERCHARGE
-        return self.overcharge.update(
-            self.high_mv > self.vcu_mv, self.peak_mv < self.vcl_mv, dt_us, lag_us
-        )
+        return self.overcharge.update(self.high_mv, self.peak_mv < self.vcl_mv, dt_us, lag_us)
+
+    def _fault_levels(self) -> int:
+        """CTL acts in every mode, so also during a fault."""
+        return Secondary._fault_levels(self) | (CO if self.inputs.levels & _CTL else 0)
 
     @micropython.native
-    def levels(self) -> int:
+    def _levels(self) -> int:
         inputs = self.inputs.levels
-        forced = CO if inputs & _CTL else 0  # "in every mode", so also during a fault
-        if self.fault:
-            return self.safe | forced
-        co = CO if self.overcharge.cause else forced
+        co = CO if self.overcharge.cause or inputs & _CTL else 0
         if inputs & _RSTI:
             return co | _RSTO | _CLKO
         if self.half_clocks < _FALL_8:
@@ -111,7 +110,7 @@ class S8235A(Secondary):
         return co | clock | (_CAO if self.carry else 0)
 
     def holder(self, index: int) -> str:
-        if self.fault and self.fuse and 1 << index == CO and self.inputs.levels & _CTL:
+        if self.blind and self.fuse and 1 << index == CO and self.inputs.levels & _CTL:
             return "CTL"
         return Chip.holder(self, index)
 

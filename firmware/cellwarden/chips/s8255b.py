@@ -4,9 +4,9 @@ from cellwarden import causes
 from cellwarden.chips.base import CO
 from cellwarden.chips.monitor import DO, MONITOR_INPUTS, Monitor
 from cellwarden.chips.timers import NEVER, Timer
-from cellwarden.compat import const, micropython, prebind
+from cellwarden.compat import const, micropython
 
-SAMPLE_PERIOD_US = const(512_000)  # whoever drives the chip sets `ratio` this often
+SAMPLE_PERIOD_US = const(512_000)  # whoever drives the chip calls `sense_temperature` this often
 
 _PSO = const(8)
 
@@ -28,14 +28,27 @@ class S8255B(Monitor):
         # On average a change waits half a period for its first sample, which is part of tTH.
         self.tth = self.timers["tTH"] = Timer(settings["tth_us"] - SAMPLE_PERIOD_US // 2)
         self.asleep = not self.inputs.levels & _PSI
-        prebind(self, "_out_of_range")
+        self._was_asleep = self.asleep
+        self.temperature = ""  # the latch
+        self._judged_ratio = NEVER
+        self._judged_charging = 0
+        self._found = ""  # by the latest sample
 
-    def _restart(self) -> None:
-        super()._restart()
-        # Without this, a fault that keeps clearing would grant a hot pack tTH each time.
-        self.temperature = self._out_of_range() if self.wary else ""
-        self.tth.clear()
-        self._forget_sleep()
+    def _resume(self) -> None:
+        self._judge_sample()
+        # Without this, a board that keeps restarting would grant a hot pack tTH each time.
+        if self.wary and self._found:
+            self.temperature = self._found
+        if self.fault == causes.POWER_UP:
+            self._forget_sleep()
+
+    def sense_temperature(self, ratio: int) -> None:
+        self.ratio = ratio
+        self._judged_ratio = NEVER
+
+    def would_notice(self, ratio: int) -> bool:
+        """Whether a temperature sample taken now could differ from the last one."""
+        return ratio != self.ratio or self.inputs.levels & _CHARGING != self._judged_charging
 
     def _forget_sleep(self) -> None:
         """In two steps, so that an interrupt from PSI is not overwritten wherever it lands."""
@@ -50,23 +63,30 @@ class S8255B(Monitor):
         if self.asleep:
             self._was_asleep = True
 
-    @micropython.native
-    def _out_of_range(self) -> str:
-        ratio, charging = self.ratio, self.inputs.levels & _CHARGING
+    def _judge_sample(self) -> None:
+        """THC/DX picks the limits as it stands at the sample, so a blip in between does nothing."""
+        ratio = self.ratio
+        if ratio == self._judged_ratio:
+            return
+        self._judged_ratio = ratio
+        self._judged_charging = charging = self.inputs.levels & _CHARGING
         if ratio >= (self.rthch if charging else self.rthdh):
-            return causes.OVER_TEMPERATURE
-        if ratio <= (self.rthcl if charging else self.rthdl):
-            return causes.UNDER_TEMPERATURE
-        return ""
+            self._found = causes.OVER_TEMPERATURE
+        elif ratio <= (self.rthcl if charging else self.rthdl):
+            self._found = causes.UNDER_TEMPERATURE
+        else:
+            self._found = ""
 
     @micropython.native
     def _decide(self, dt_us: int) -> int:
+        if self.ratio != self._judged_ratio:
+            self._judge_sample()
         if self._was_asleep:
             self._clear_for_power_saving()
             if self.asleep:
                 return NEVER
-        left_us = self._watch_cells(self.high_mv > self.vcu_mv, self.low_mv < self.vdl_mv, dt_us)
-        found, latched, tth = self._out_of_range(), self.temperature, self.tth
+        left_us = self._watch_cells(dt_us)
+        found, latched, tth = self._found, self.temperature, self.tth
         if not (found or latched) and tth.left_us == NEVER:
             return left_us  # in range, and tTH is not running
         if tth.run((not found) != (not latched), dt_us, 0):

@@ -3,7 +3,7 @@
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.secondary import Secondary
-from cellwarden.chips.timers import NEVER, Timer
+from cellwarden.chips.timers import ABOVE, NEVER, Detector, Timer
 from cellwarden.compat import const, micropython, prebind
 
 _BAL1 = const(4)
@@ -32,21 +32,24 @@ class S8265C(Secondary):
         self.tbu = self.timers["tBU"] = Timer(settings["tbu_us"])
         self.tcboff = self.timers["tCBOFF"] = Timer(settings["tcboff_us"])
         self.tcbon = self.timers["tCBON"] = Timer(settings["tcbon_us"])
+        self.imbalance = Detector(causes.BALANCING, ABOVE, self.vbu_mv, self.tbu)
+        self.detectors += (self.imbalance,)
         self._testing_vbu = False
+        self._suspend()
         prebind(self, "_normal", "_off_phase", "_on_phase", "_test_mode")
 
-    def _restart(self) -> None:
-        super()._restart()
+    def _suspend(self) -> None:
         self._enter(_OFF_PHASE if self.overcharge.cause else _NORMAL)
 
     def _enter(self, state: int) -> None:
         self.bleeding = 0
         self.state = state
-        self.tbu.clear()
+        self.imbalance.restart("")
         self.tcu.clear()
         self.tcboff.clear()
         self.tcbon.clear()
         testing = state == _TEST_MODE
+        self.overcharge.limit_mv = self.vcu_mv
         self.tcu.delay_us = _TCU_TEST_US if testing else self.tcu_us
         self.overcharge.name = causes.TEST_MODE if testing else causes.OVERCHARGE
 
@@ -68,8 +71,9 @@ class S8265C(Secondary):
     def _normal(self, dt_us: int) -> int:
         if self.inputs.levels & _TST:
             return self._go(_TEST_MODE)
-        if not self.tbu.run(self.high_mv > self.vbu_mv, dt_us, self.high_lag_us):
-            return self.tbu.left_us
+        left_us = self.imbalance.update(self.high_mv, False, dt_us, self.high_lag_us)
+        if not self.imbalance.cause:
+            return left_us
         self.high_lag_us = 0  # tCU starts now, however long the cell has been high
         return self._go(_OFF_PHASE)
 
@@ -81,9 +85,7 @@ class S8265C(Secondary):
                 return self._go(_OFF_PHASE)
         else:
             was_timing = self.tcu.elapsed_us >= 0
-            left_us = self.overcharge.update(
-                self.high_mv > self.vcu_mv, False, dt_us, self.high_lag_us
-            )
+            left_us = self.overcharge.update(self.high_mv, False, dt_us, self.high_lag_us)
             timing = self.tcu.elapsed_us >= 0
             if self.overcharge.cause or (was_timing and not timing):
                 return self._go(_OFF_PHASE)
@@ -91,7 +93,8 @@ class S8265C(Secondary):
                 return left_us  # a running tCU holds the off phase open
             if self.peak_mv <= self.vbl_mv:
                 return self._go(_NORMAL)
-        if not self.tcboff.run(True, dt_us, 0):
+        # Nothing may bleed during a fault, so there is no reason to stop watching.
+        if not self.tcboff.run(not self.fault, dt_us, 0):
             return self.tcboff.left_us
         self._enter(_ON_PHASE)
         self.bleeding = self._cells_to_bleed()
@@ -108,7 +111,7 @@ class S8265C(Secondary):
 
     @micropython.native
     def _on_phase(self, dt_us: int) -> int:
-        if not self.tcbon.run(True, dt_us, 0):
+        if not (self.tcbon.run(True, dt_us, 0) or self.fault):
             return self.tcbon.left_us
         self.forget()  # bleed current lowered these readings
         self.high_lag_us = 0
@@ -119,8 +122,8 @@ class S8265C(Secondary):
         tst = self.inputs.levels & _TST != 0
         if not self.overcharge.cause:
             self._testing_vbu = tst
-            limit_mv = self.vbu_mv if tst else self.vcu_mv
-            return self.overcharge.update(self.high_mv > limit_mv, False, dt_us, self.high_lag_us)
+            self.overcharge.limit_mv = self.vbu_mv if tst else self.vcu_mv
+            return self.overcharge.update(self.high_mv, False, dt_us, self.high_lag_us)
         if tst or self.peak_mv >= (self.vbl_mv if self._testing_vbu else self.vcl_mv):
             return NEVER
         self.overcharge.restart("")

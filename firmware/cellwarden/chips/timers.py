@@ -1,4 +1,4 @@
-"""The delay circuits that the families share.
+"""The comparators and delay circuits that the families share.
 
 `left_us` is the time until a timer next acts if nothing else changes. `head_us` is how long a
 condition is thought to have held before it was first seen.
@@ -8,7 +8,10 @@ from cellwarden.causes import POWER_UP
 from cellwarden.compat import const, micropython, prebind
 
 NEVER = const(0x3FFFFFFF)  # the largest integer that a board holds without allocating
-_IDLE = const(-1)
+IDLE = const(-1)
+
+ABOVE = const(1)
+BELOW = const(-1)
 
 
 class Timer:
@@ -16,20 +19,27 @@ class Timer:
 
     def __init__(self, delay_us: int) -> None:
         self.delay_us = delay_us
+        self.may_expire = True  # a board clears this until it has ruled out pulses
         self.clear()
         prebind(self, "run")
 
     def clear(self) -> None:
-        self.elapsed_us = _IDLE
+        self.elapsed_us = IDLE
         self.left_us = NEVER
+
+    def hurry(self, left_us: int) -> None:
+        """If it is running, it expires within this time."""
+        if self.elapsed_us != IDLE and self.delay_us - self.elapsed_us > left_us:
+            self.elapsed_us = self.delay_us - left_us
+            self.left_us = min(self.left_us, left_us)
 
     @micropython.native
     def run(self, condition: bool, dt_us: int, head_us: int) -> bool:
         if not condition:
-            self.elapsed_us = _IDLE
+            self.elapsed_us = IDLE
             self.left_us = NEVER
             return False
-        if self.elapsed_us == _IDLE:
+        if self.elapsed_us == IDLE:
             left_us = self.delay_us - head_us
         else:
             left_us = self.delay_us - self.elapsed_us - dt_us
@@ -39,38 +49,42 @@ class Timer:
             return False
         self.elapsed_us = self.delay_us
         self.left_us = NEVER
-        return True
+        return self.may_expire
 
 
 class ResettableTimer(Timer):
     """tCU with tTR: a dip under `reset_us` counts towards the delay, a longer one restarts it."""
 
     def __init__(self, delay_us: int, reset_us: int) -> None:
-        self._dip = Timer(reset_us)
+        self.dip = Timer(reset_us)
         super().__init__(delay_us)
 
     def clear(self) -> None:
         super().clear()
-        self._dip.clear()
+        self.dip.clear()
 
-    @micropython.native
     def run(self, condition: bool, dt_us: int, head_us: int) -> bool:
-        if self.elapsed_us == _IDLE and not condition:
+        if self.elapsed_us == IDLE and not condition:
             return False
-        if self._dip.run(not condition, dt_us, 0):
+        if self.dip.run(not condition, dt_us, head_us):
             self.clear()
             return False
         expired = Timer.run(self, True, dt_us, head_us)
         if not condition:
-            self.left_us = self._dip.left_us
+            self.left_us = self.dip.left_us
         return expired and condition
 
 
-class Latch:
-    """One protection: set by its timer, released without delay. `cause` is "" while released."""
+class Detector:
+    """One protection: a comparator, its delay and its latch. `cause` is "" while it is released.
 
-    def __init__(self, name: str, timer: Timer) -> None:
+    It detects a cell that is strictly past `limit_mv`, on the `side` ABOVE or BELOW.
+    """
+
+    def __init__(self, name: str, side: int, limit_mv: int, timer: Timer) -> None:
         self.name = name
+        self.side = side
+        self.limit_mv = limit_mv
         self.timer = timer
         self.cause = POWER_UP
         prebind(self, "update")
@@ -80,10 +94,11 @@ class Latch:
         self.timer.clear()
 
     @micropython.native
-    def update(self, detect: bool, release: bool, dt_us: int, head_us: int) -> int:
-        """Returns the time to this latch's next deadline."""
+    def update(self, cell_mv: int, release: bool, dt_us: int, head_us: int) -> int:
+        """A release has no delay. Returns the time to this detector's next deadline."""
+        detect = (cell_mv - self.limit_mv) * self.side > 0
         timer = self.timer
-        if not (detect or self.cause) and timer.elapsed_us == _IDLE:
+        if not (detect or self.cause) and timer.elapsed_us == IDLE:
             return NEVER
         if timer.run(detect, dt_us, head_us):
             self.cause = self.name

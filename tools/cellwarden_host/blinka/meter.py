@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from cellwarden import causes
 from cellwarden.causes import Fault
-from cellwarden.wiring import AGREEMENT_CODES, NOISE_CODES, th_ratio
+from cellwarden.wiring import AGREEMENT_CODES, NOISE_CODES, agree, th_ratio
 from cellwarden_host.blinka import clock
 from cellwarden_host.errors import DeviceError
 
-# How far each cell's reading trails the truth when a sweep ends; see `Chip`. The cells are the
+# How far each cell's reading trails the truth when a sweep ends, in sweeps. The cells are the
 # last five of seven conversions.
-LAGS = tuple(round(64 * (0.5 + (4.5 - index) / 7)) for index in range(5))
+LAGS = tuple(0.5 + (4.5 - index) / 7 for index in range(5))
 
 _AIN0_AIN1, _AIN1_AIN3, _AIN2_AIN3, _AIN0, _AIN1, _AIN2, _AIN3 = 0, 2, 3, 4, 5, 6, 7
 _GAIN_2048_MV, _GAIN_4096_MV = 2, 1
@@ -86,7 +86,7 @@ class Meter:
         _check_alive(a, on_a)  # cell 3 is read inverted
         if abs(vc4_on_a) > AGREEMENT_CODES:  # or ADC B's cells are unused, and rightly read 0
             _check_alive(b, [*on_b, vc4_on_b])
-        if abs(vc4_on_a - vc4_on_b) > AGREEMENT_CODES:
+        if not agree(vc4_on_a, vc4_on_b):
             raise Fault(causes.ADC_MISMATCH, "the two ADCs disagree about VC4")
         return [on_a[0], on_a[1], -on_a[2], *on_b]
 

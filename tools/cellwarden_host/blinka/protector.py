@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cellwarden import causes, wiring
+from cellwarden import causes
 from cellwarden.causes import Fault
 from cellwarden.chips import chip_class
 from cellwarden.chips.s8255b import SAMPLE_PERIOD_US
+from cellwarden.history import History
+from cellwarden.policy import Policy
 from cellwarden.scaling import to_millivolts
 from cellwarden_host.blinka import clock
 from cellwarden_host.blinka.hardware import Blinka
@@ -17,7 +19,6 @@ from cellwarden_host.records import Event, make_event
 
 STOPPED = "stopped"
 
-_FAULT_AFTER_US = 20_000  # without a good sweep, and never for a single failure
 _MAX_AGE_US = 250_000  # loose enough for a slow USB adapter
 
 
@@ -42,13 +43,12 @@ class Protector:
         self._outputs: dict[str, Output] = {}
         self._inputs: dict[str, Input] = {}
         self._levels = self._kind(stored["chip"]).safe
-        self._failed = False
         self._told_fault = ""
         self._period_us = 0
         self._start_clocks()
 
     def _start_clocks(self) -> None:
-        self._origin_us = self._swept_us = self._stepped_us = clock.now_us()
+        self._origin_us = self._swept_us = self._tried_us = self._stepped_us = clock.now_us()
         self._polled_us = self._sample_due_us = self._origin_us
 
     def run(self, blinka: Blinka, pins: Mapping[str, Any], stop: Callable[[], bool]) -> None:
@@ -81,8 +81,8 @@ class Protector:
                         f"warning: this board cannot pull {name} {'up' if pull_up else 'down'}. "
                         "Fit a resistor, or an open wire reads as anything."
                     )
-        self._chip = self._kind(self._stored["chip"], self._read_inputs(), 0, LAGS)
-        self._chip.wary = True  # an earlier run may have ended on a trip
+        self._chip = self._kind(self._stored["chip"], self._read_inputs())
+        self._policy, self._history = Policy(self._chip, self._held), History()
         addresses = self._stored["i2c"]["addresses"]
         meter = Meter(blinka.driver, blinka.open_i2c(), addresses, self._poll)
         self._start_clocks()
@@ -93,22 +93,23 @@ class Protector:
         chip, began_us, cells_mv = self._chip, clock.now_us(), [0] * 5
         try:
             if chip.HAS_THERMISTOR and began_us >= self._sample_due_us:
-                chip.ratio = meter.ratio(self._outputs["VREG"].write)
+                chip.sense_temperature(meter.ratio(self._outputs["VREG"].write))
                 self._sample_due_us += SAMPLE_PERIOD_US
                 if self._sample_due_us < began_us:
                     self._sample_due_us = began_us + SAMPLE_PERIOD_US
             to_millivolts(meter.cell_codes(), self._stored["terms"], cells_mv)
-            wiring.check(cells_mv, chip.fitted, chip.alarm_mv)
+            shown_mv = [0] * 5
+            self._policy.screen(cells_mv, shown_mv)
             if clock.now_us() - began_us > _MAX_AGE_US:
                 raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         except Fault as fault:
             self._fail(fault)
             meter.rest()
         else:
-            self._accept(cells_mv)
+            self._accept(cells_mv, shown_mv)
         self._poll()
 
-    def _accept(self, cells_mv: list[int]) -> None:
+    def _accept(self, cells_mv: list[int], shown_mv: list[int]) -> None:
         chip, now_us = self._chip, clock.now_us()
         self._check_age(now_us)
         period_us, self._swept_us = now_us - self._swept_us, now_us
@@ -118,41 +119,42 @@ class Protector:
         self.sweeps += 1
         self.total_period_us += period_us
         self.worst_period_us = max(self.worst_period_us, period_us)
-        self._failed = False
+        chip.sense(shown_mv)
+        self._history.add(chip)
         # A timer's head start grows with the period, so one late sweep must not count.
-        chip.sense(cells_mv, min(period_us, self._period_us))
-        self._period_us = period_us
-        if self._held:
-            self._distrust(self._held)
-            return
-        chip.step(now_us - self._stepped_us)
+        steady_us, self._period_us = min(period_us, self._period_us), period_us
+        chip.high_lag_us = round(LAGS[chip.high_cell - 1] * steady_us)
+        chip.low_lag_us = round(LAGS[chip.low_cell - 1] * steady_us)
+        if self._policy.accept(self._since_last_try_us(now_us), None):
+            chip.step(now_us - self._stepped_us)
         self._stepped_us = now_us
-        if not chip.fault:
-            self._told_fault = ""
+
+    def _since_last_try_us(self, now_us: int) -> int:
+        dt_us, self._tried_us = now_us - self._tried_us, now_us
+        return dt_us
 
     def _fail(self, fault: Fault) -> None:
-        chip = self._chip
-        chip.forget()
-        blind = self._failed and clock.now_us() - self._swept_us >= _FAULT_AFTER_US
-        if blind or self._faulted():
-            self._distrust(fault)
-        self._failed = True
-
-    def _faulted(self) -> bool:
-        return self._chip.fault not in ("", causes.POWER_UP)
-
-    def _distrust(self, fault: Fault) -> None:
-        self._chip.distrust(fault.cause)
-        self._stepped_us = clock.now_us()
-        if fault.cause != self._told_fault:
-            self._told_fault = fault.cause
-            self._tell(f"fault: {fault.cause}: {fault.detail}")
+        now_us = clock.now_us()
+        self._policy.reject(fault, self._since_last_try_us(now_us))
+        if self._chip.blind:
+            self._stepped_us = now_us
 
     def _check_age(self, now_us: int) -> None:
         """After a stall, neither a control pin nor a timer may act on the old readings."""
-        if now_us - self._swept_us > _MAX_AGE_US and not self._faulted():
-            self._chip.forget()
-            self._distrust(Fault(causes.OVERRUN, "the readings are too old to be trusted"))
+        chip = self._chip
+        faulted = chip.blind and chip.fault != causes.POWER_UP
+        if now_us - self._swept_us > _MAX_AGE_US and not faulted:
+            chip.forget()
+            self._policy.distrust(Fault(causes.OVERRUN, "the readings are too old to be trusted"))
+            self._stepped_us = now_us
+
+    def _tell_fault(self) -> None:
+        fault = self._policy.fault
+        if not self._chip.fault:
+            self._told_fault = ""
+        elif fault and self._told_fault != fault.cause == self._chip.fault:
+            self._told_fault = fault.cause
+            self._tell(f"fault: {fault.cause}: {fault.detail}")
 
     def _read_inputs(self) -> int:
         levels = {**self._idle_inputs, **{name: pin.read() for name, pin in self._inputs.items()}}
@@ -162,6 +164,7 @@ class Protector:
         """There are no interrupts: the control pins are read between conversions."""
         chip, raw, now_us = self._chip, self._read_inputs(), clock.now_us()
         self._check_age(now_us)
+        self._tell_fault()
         chip.control(now_us - self._polled_us, raw)
         self._polled_us = now_us
         levels = chip.levels()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from cellwarden.causes import POWER_UP, RELEASE
-from cellwarden.chips.s8255b import SAMPLE_PERIOD_US
+from cellwarden.chips.s8255b import S8255B, SAMPLE_PERIOD_US
 from cellwarden.chips.timers import NEVER
 from cellwarden_host.config import Config
 from cellwarden_host.engines.rig import Rig
@@ -60,7 +60,7 @@ class LogicRig(Rig):
         for index, cells in enumerate(split):
             device = _Device(config, cells, stack.inputs[index])
             device.cells_mv = stack.cells_of(index, first.cells_mv)
-            device.chip.ratio = self._ratio
+            device.chip.sense_temperature(self._ratio)
             self._devices.append(device)
             device.settle()
             self._show(index)
@@ -109,7 +109,8 @@ class LogicRig(Rig):
                 moving |= self._show(index)
         left_us = min(device.left_us for device in self._devices)
         self._sample_us = math.inf
-        if self._ratio != self._devices[0].chip.ratio:
+        chip = self._devices[0].chip
+        if isinstance(chip, S8255B) and chip.would_notice(self._ratio):
             since_us = (self.now_us - self._origin_us) % SAMPLE_PERIOD_US
             self._sample_us = self.now_us + SAMPLE_PERIOD_US - since_us
         self._due_us = min(self._sample_us, math.inf if left_us == NEVER else self.now_us + left_us)
@@ -128,7 +129,7 @@ class LogicRig(Rig):
         while self._due_us <= until_us:
             self._elapse(int(self._due_us))
             if self.now_us == self._sample_us:
-                self._devices[0].chip.ratio = self._ratio
+                self._devices[0].chip.sense_temperature(self._ratio)
             self._settle()
         self._elapse(until_us)
         events, self._events = self._events, []
@@ -190,7 +191,7 @@ class LogicRig(Rig):
         """Leave the chips holding the readings that later events will quote."""
         self._elapse(skipped.time_us)
         if sampled:
-            self._devices[0].chip.ratio = self._ratio_of(sampled)
+            self._devices[0].chip.sense_temperature(self._ratio_of(sampled))
         self.apply(skipped)
 
     def _comparators_see_the_row(self) -> bool:

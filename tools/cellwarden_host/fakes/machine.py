@@ -8,9 +8,12 @@ if TYPE_CHECKING:
 
     from cellwarden_host.fakes.mcu import Handler
 
-_EIO, _ENODEV, _ETIMEDOUT = 5, 19, 110
+_EIO, _ENOMEM, _ENODEV, _ETIMEDOUT = 5, 12, 19, 110
+_ALARMS = 16
+_ESP32_TICK_US = 10_000
 _PIN_US = 8
-_WATCHDOG_CTRL_CLEAR, _WATCHDOG_REASON = 0x4005B000, 0x40058008
+_WATCHDOG_CTRL_CLEAR, _WATCHDOG_REASON, _WATCHDOG_SCRATCH_4 = 0x4005B000, 0x40058008, 0x4005801C
+_ARMED_BY_THE_SDK = 0x6AB73121
 # What a transfer costs beyond its bits: the call, and a share of the firmware's own work.
 # The ESP32's figure is a guess on the slow side, as there is nothing to measure it on.
 _TRANSFER_US = {False: 50, True: 150}
@@ -52,7 +55,7 @@ class Pin:
             raise TypeError("extra keyword arguments given")
         self.mcu.pin_handlers.pop(self._gpio, None)
         if handler:
-            self.mcu.pin_handlers[self._gpio] = (handler, options.get("hard", False))
+            self.mcu.pin_handlers[self._gpio] = (handler, self, options.get("hard", False))
 
 
 class Timer:
@@ -71,11 +74,18 @@ class Timer:
         mcu = self.mcu
         if mode != Timer.ONE_SHOT:
             raise ValueError("not supported")
-        mcu.timer = (mcu.now_us + period * 1_000_000 // tick_hz, callback, hard)
+        running = len(mcu.timers)
+        self.deinit()
+        # Harsher than pico-sdk, which loses an alarm only when two are cancelled together.
+        mcu.lost_alarms += running - len(mcu.timers)
+        if mcu.lost_alarms + len(mcu.timers) >= _ALARMS:
+            raise OSError(_ENOMEM)
+        mcu.timers.append((mcu.now_us + period * 1_000_000 // tick_hz, (callback, self, hard)))
+        mcu.timers.sort(key=lambda each: each[0])
         mcu.next_us = 0
 
     def deinit(self) -> None:
-        self.mcu.timer = None
+        self.mcu.timers = [each for each in self.mcu.timers if each[1][1] is not self]
 
 
 class WDT:
@@ -105,12 +115,18 @@ class I2C:
         self._timeout_us = timeout
         self._overhead_us = _TRANSFER_US[self.mcu.esp32]
         self._adcs = self.mcu.circuit.by_address
+        # ESP-IDF's newer driver waits for whole ticks, and the first may be all but over.
+        if self.mcu.esp32 and timeout < 2 * _ESP32_TICK_US:
+            self._adcs = {}
 
     def _address(self, address: int, count: int) -> None:
         """Raises what the port raises when the transfer cannot begin."""
         mcu = self.mcu
         if mcu.fault == "crash":
             raise MemoryError("injected crash")
+        if not self._adcs:
+            mcu.spend(self._overhead_us)
+            raise OSError(_ETIMEDOUT)
         if mcu.circuit.sda_held_low(mcu.now_us):
             mcu.spend(100_000 * (1 + count) if mcu.esp32 else self._timeout_us)
             raise OSError(_ETIMEDOUT)
@@ -162,12 +178,15 @@ class _Registers:
         self._mcu = mcu
 
     def _check(self, address: int, expected: int) -> None:
-        if address != expected or self._mcu.esp32:
+        if address != expected or self._mcu.chip != "RP2040":
             raise ValueError("no fake register at 0x%08x" % address)
 
     def __getitem__(self, address: int) -> int:
+        cause = self._mcu.reset_cause
+        if address == _WATCHDOG_SCRATCH_4 and self._mcu.chip == "RP2040":
+            return _ARMED_BY_THE_SDK if cause == "watchdog" else 0
         self._check(address, _WATCHDOG_REASON)
-        return {"watchdog": 1, "software": 2}.get(self._mcu.reset_cause, 0)
+        return {"watchdog": 1, "uf2": 1, "software": 2}.get(cause, 0)
 
     def __setitem__(self, address: int, bits: int) -> None:
         self._check(address, _WATCHDOG_CTRL_CLEAR)
@@ -193,5 +212,5 @@ class Machine:
 
     def reset_cause(self) -> int:
         software = self.HARD_RESET if self._mcu.esp32 else self.WDT_RESET
-        causes = {"watchdog": self.WDT_RESET, "software": software}
+        causes = {"watchdog": self.WDT_RESET, "uf2": self.WDT_RESET, "software": software}
         return causes.get(self._mcu.reset_cause, self.PWRON_RESET)

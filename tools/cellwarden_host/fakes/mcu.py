@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from typing import Any
 
     Handler = Callable[[Any], object]
+    Interrupt = tuple[Handler, object, bool]  # the handler, its argument, and whether it is hard
 
 FOREVER = 1 << 60
-_IRQ_ENTRY_US = 200  # with the handler's own work, as measured on the emulated Pico
+_IRQ_ENTRY_US = 100  # with the handler's own work, about as on the emulated Pico
+_SCHEDULER_DEPTH = 8
 _CTRL_C = b"\x03"
 
 
@@ -31,10 +33,11 @@ class Mcu:
         self.fault = "none"
         self.driven: dict[int, int] = {}
         self.pulls: dict[int, int] = {}
-        self.pin_handlers: dict[int, tuple[Handler, bool]] = {}
-        self.timer: tuple[int, Handler, bool] | None = None
+        self.pin_handlers: dict[int, Interrupt] = {}
+        self.timers: list[tuple[int, Interrupt]] = []  # those that are running, soonest first
+        self.lost_alarms = 0
         self.watchdog_us = FOREVER
-        self.reset_cause = "power-on"
+        self.reset_cause: str = spec.get("reset_cause", "power-on")
         self.received = b""
         self.sent = bytearray()
         self.interruptible = True
@@ -42,13 +45,14 @@ class Mcu:
         self._horizon_us = 0
         self._edges: list[tuple[int, int, int | None]] = []
         self._resets: list[tuple[int, str]] = []
-        self._pending: list[tuple[Handler, bool]] = []
+        self._pending: list[Interrupt] = []
         self._in_interrupt = self._ctrl_c = self._dead = False
 
     def _wire(self, spec: "dict[str, Any]") -> None:
         self.circuit = Circuit(spec)
         self.platform: str = spec["platform"]
         self.esp32 = self.platform == "esp32"
+        self.chip: str = spec.get("chip") or ("ESP32" if self.esp32 else "RP2040")
         self.seed: int = spec["seed"]
         self.sda: int = spec["gpios"]["SDA"]
         self.external: dict[int, int] = {}
@@ -65,7 +69,7 @@ class Mcu:
             paused = self.fault == "pause" and self.watchdog_us != FOREVER
             self._dispatch(soft_interrupts and not paused)
             event_us = min(
-                self._horizon_us, self.watchdog_us, self.timer[0] if self.timer else FOREVER
+                self._horizon_us, self.watchdog_us, self.timers[0][0] if self.timers else FOREVER
             )
             if event_us > target_us and (self._in_interrupt or not paused):
                 break
@@ -77,36 +81,43 @@ class Mcu:
     def _happen(self) -> None:
         if self.now_us >= self.watchdog_us:
             self.reset("watchdog")
-        if self.timer and self.now_us >= self.timer[0]:
-            self._pending.append(self.timer[1:])
-            self.timer = None
+        while self.timers and self.now_us >= self.timers[0][0]:
+            self.interrupt(self.timers.pop(0)[1])
         if self.now_us >= self._horizon_us:
             self._meet_host()
             if self.fault == "reset":
                 self.reset("reset")
+
+    def interrupt(self, source: "Interrupt") -> bool:
+        """Edges merge while a hard interrupt waits. Soft ones queue, or are lost if it is full."""
+        full = source in self._pending if source[2] else len(self._pending) >= _SCHEDULER_DEPTH
+        if not full:
+            self._pending.append(source)
+            self.next_us = 0
+        return not full
 
     def _dispatch(self, soft_too: bool) -> None:
         if self._ctrl_c:
             self._ctrl_c = False
             self.next_us = 0
             raise KeyboardInterrupt
-        while self._pending and not self._in_interrupt and (soft_too or self._pending[0][1]):
-            handler, _ = self._pending.pop(0)
+        while self._pending and not self._in_interrupt and (soft_too or self._pending[0][2]):
+            handler, argument, _ = self._pending.pop(0)
             self._in_interrupt = True
             try:
                 self.spend(_IRQ_ENTRY_US)
-                self._call(handler)
+                self._call(handler, argument)
             finally:
                 self._in_interrupt = False
 
-    def _call(self, handler: "Handler") -> None:
+    def _call(self, handler: "Handler", argument: object) -> None:
         """MicroPython prints an interrupt handler's exception and disables the handler."""
         try:
-            handler(None)
+            handler(argument)
         except (Exception, KeyboardInterrupt) as error:
             self.sent.extend(("Uncaught exception in IRQ callback: %r\r\n" % error).encode())
-            for gpio, (each, _) in list(self.pin_handlers.items()):
-                if each is handler:
+            for gpio, (_, pin, _) in list(self.pin_handlers.items()):
+                if pin is argument:
                     del self.pin_handlers[gpio]
 
     def _meet_host(self) -> None:
@@ -126,7 +137,7 @@ class Mcu:
             before = self.level(gpio)
             self.external[gpio] = level
             if level != before and gpio in self.pin_handlers:
-                self._pending.append(self.pin_handlers[gpio])
+                self.interrupt(self.pin_handlers[gpio])
         self.received += orders.get("serial", b"")
         if self.interruptible and _CTRL_C in self.received:
             self.received = self.received[self.received.rfind(_CTRL_C) + 1 :]
@@ -152,7 +163,7 @@ class Mcu:
     def soft_reset(self) -> None:
         """Pins keep their levels and the watchdog keeps running."""
         self.pin_handlers = {}
-        self.timer = None
+        self.timers = []
         self._pending = []
 
     def reset(self, cause: str) -> None:
@@ -161,6 +172,7 @@ class Mcu:
             for gpio in list(self.driven):
                 self.drive(gpio, None)
         self.pulls = {}
+        self.lost_alarms = 0
         self.watchdog_us = FOREVER
         self.received = b""
         self.reset_cause = cause

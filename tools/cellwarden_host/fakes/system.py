@@ -115,6 +115,32 @@ class Select:
         return Poll(self._mcu)
 
 
+class Micropython:
+    def __init__(self, mcu: Mcu) -> None:
+        self._mcu = mcu
+
+    def const(self, value: int) -> int:
+        return value
+
+    def schedule(self, function: "Callable[[Any], object]", argument: object) -> None:
+        if not self._mcu.interrupt((function, argument, False)):
+            raise RuntimeError("schedule queue full")
+
+
+class Implementation:
+    """The interpreter's own `sys.implementation`, but for the chip that it names."""
+
+    def __init__(self, mcu: Mcu, name: str, version: "tuple[int, ...]", mpy: int) -> None:
+        self._mcu = mcu
+        self.name = name
+        self.version = version
+        self._mpy = mpy
+
+    @property
+    def _machine(self) -> str:
+        return "Fake board with " + self._mcu.chip
+
+
 class Sys:
     """The interpreter's own `sys`, but for the platform and the streams."""
 
@@ -122,6 +148,10 @@ class Sys:
         self._mcu = mcu
         self.stdin = Stdin(mcu)
         self.stdout = Stdout(mcu)
+        about = getattr(real, "implementation")  # noqa: B009
+        self.implementation = Implementation(
+            mcu, about.name, about.version, getattr(about, "_mpy", 0)
+        )
         self._real = real
         self._describe = describe
 
@@ -140,4 +170,10 @@ class Sys:
 
 
 def modules(mcu: Mcu, sys: Sys) -> "dict[str, Any]":
-    return {"machine": Machine(mcu), "time": Time(mcu), "select": Select(mcu), "sys": sys}
+    return {
+        "machine": Machine(mcu),
+        "micropython": Micropython(mcu),
+        "time": Time(mcu),
+        "select": Select(mcu),
+        "sys": sys,
+    }

@@ -107,8 +107,9 @@ def main() -> None:
     fake_sys: Any = system.Sys(mcu, sys, _describe)
     fake_sys.any_platform = spec.get("any_platform", False)  # `flash` looks for this
     if spec.get("version"):
-        claims = {"name": "micropython", "version": tuple(spec["version"])}
-        fake_sys.implementation = type("implementation", (), claims)
+        fake_sys.implementation = system.Implementation(
+            mcu, "micropython", tuple(spec["version"]), 0
+        )
     _builtins.print = fake_sys.print
     try:
         Repl(mcu, fake_sys, _Interpreter(mcu, system.modules(mcu, fake_sys))).run_forever()

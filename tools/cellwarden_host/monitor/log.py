@@ -32,7 +32,8 @@ class StimulusLog:
         if not sample or (state.fault and not lacks_calibration(state.fault)):
             return
         try:  # FAULT follows a broken lead only after some milliseconds
-            wiring.check(list(sample.cells_mv), state.cells, state.config["chip"]["vcu_mv"])
+            vcu_mv = state.config["chip"]["vcu_mv"]
+            wiring.check(list(sample.cells_mv), state.cells, vcu_mv, vcu_mv)
         except Fault:
             return
         row = {"time_s": f"{state.time_s:.3f}"}

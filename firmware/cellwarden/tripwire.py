@@ -1,0 +1,83 @@
+"""Times a delay of under 16 ms, which cannot wait for the end of a sweep.
+
+The sweep is cut short as soon as a cell is past the limit, and that cell is dwelt on until the
+delay has run. So one sample never trips, and the delay is timed from the change itself.
+"""
+
+from cellwarden.ads1115 import CONVERSION_US, SAMPLED_BEFORE_US
+from cellwarden.chips.timers import IDLE
+from cellwarden.clock import ticks_add, ticks_diff, ticks_us
+from cellwarden.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from cellwarden.pulses import ExpiryWatch
+    from cellwarden.sampler import Sampler
+
+_INTO_GAP_US = const(1700)  # about the middle of the time between two conversions of a cell
+_LONGEST_HEAD_US = const(5000)
+_DECIDING_US = const(400)  # from the end of a dwell to the output's edge
+
+
+class Tripwire:
+    def __init__(self, sampler: "Sampler", watches: "list[ExpiryWatch]") -> None:
+        self._sampler = sampler
+        self._watches = watches
+        self._watch = watches[0]  # the one that was tripped
+        self._previous_code = 0
+        # For each cell, its last move that tripped nothing: from which code, and when.
+        self._moved_from = [0] * 5
+        self._moved_us = [0] * 5
+
+    def trips(self, cell: int, code: int) -> bool:
+        """Whether a cell that has moved would start one of the short timers."""
+        sweep, cell_mv = self._sampler.sweep, self._sampler.millivolts(cell, code)
+        for watch in self._watches:
+            detector = watch.detector
+            resting = not detector.cause and detector.timer.elapsed_us == IDLE
+            if resting and watch.is_past(cell, cell_mv):
+                self._watch = watch
+                self._previous_code = sweep.codes[cell]
+                return True
+        self._moved_from[cell] = sweep.codes[cell]
+        self._moved_us[cell] = sweep.sampled_us(cell)
+        return False
+
+    def follow_up(self, cell: int) -> None:
+        sampler, watch = self._sampler, self._watch
+        sweep, detector = sampler.sweep, watch.detector
+        first_us, previous_us = sweep.sampled_us(cell), sweep.sampled_us(cell, SAMPLED_BEFORE_US)
+        first, settled = sweep.codes[cell], sampler.look(cell)
+        sweep.codes[cell] = settled
+        if not watch.is_past(cell, sampler.millivolts(cell, settled)):
+            sampler.saw_pulses()
+            return
+        # Among pulses, the samples before may belong to an earlier one.
+        onset_us = first_us
+        if not sampler.recent_pulses:
+            onset_us = self._onset_us(cell, previous_us, first_us, first, settled)
+            if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
+                onset_us = first_us
+        sampler.began(detector.side, onset_us)
+        left_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us)
+        watch.check(cell, left_us - _DECIDING_US)
+
+    def _onset_us(
+        self, cell: int, previous_us: int, first_us: int, first: int, settled: int
+    ) -> int:
+        """A conversion averages, so one that a step fell into shows how far in it came."""
+        previous = self._previous_code
+        if self._moved_us[cell] == previous_us:
+            after_us = _share_us(self._moved_from[cell], previous, settled)
+            if after_us > 0:
+                return ticks_add(previous_us, CONVERSION_US - after_us)
+        after_us = _share_us(previous, first, settled)
+        if after_us < CONVERSION_US * 15 // 16:
+            return ticks_add(first_us, CONVERSION_US - after_us)
+        return ticks_add(previous_us, CONVERSION_US + _INTO_GAP_US)
+
+
+def _share_us(before: int, during: int, after: int) -> int:
+    """How much of a conversion came after a step, from the codes before, during and after it."""
+    if after == before:
+        return CONVERSION_US
+    return max(0, min((during - before) * CONVERSION_US // (after - before), CONVERSION_US))
