@@ -132,6 +132,12 @@ def test_every_fault_has_a_mend():
     assert "VC3" in mend_for("open-VC3").text
 
 
+def test_the_wrong_chip_fails_a_flash_and_its_advice_covers_both_reasons():
+    advice = mend_for("wrong-chip")
+    assert (advice.area, advice.expected) == ("firmware", False)
+    assert all(words in advice.text for words in ("RP2040", "original ESP32", "--board"))
+
+
 def test_doctor_passes_a_sound_board_without_stopping_it(cellwarden, virtual_board):
     board = virtual_board("S-8255BAB", cells_v=(3.7, 3.7, 3.7))
     findings = doctor(cellwarden, board, 0)
