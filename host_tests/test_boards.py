@@ -61,3 +61,32 @@ def test_a_board_file_may_have_a_bom_crlf_and_any_letter_case(tmp_path):
 def test_an_unknown_board_name_gets_the_nearest():
     with pytest.raises(InputError, match="Did you mean pico"):
         load_board("pcio")
+
+
+@pytest.mark.parametrize("gpio", [23, 24, 25, 29])
+def test_a_pin_of_the_pico_w_radio_is_taken_with_a_warning(tmp_path, gpio):
+    board = load_board(own_board(tmp_path, "pico", "^DO = 3", f"DO = {gpio}"))
+    (warning,) = board.warnings
+    assert board.pins["DO"] == gpio
+    assert re.search(rf"mine\.toml: DO = {gpio}.*Pico W", warning)
+
+
+def test_the_built_in_boards_have_no_warnings_though_the_esp32_uses_those_numbers():
+    assert {23, 25} <= set(load_board("esp32").pins.values())
+    assert load_board("esp32").warnings == load_board("pico").warnings == []
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "flash --part S-8225AAA --to-folder out",
+        "doctor --port absent",
+        "conform S-8225AAA --engine board --only VCU",
+        "run --part S-8225AAA --pin CO=D17 --pin DO=D27 --calibration absent.cw",
+    ],
+)
+def test_every_command_that_takes_a_board_file_warns(cellwarden, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    file = own_board(tmp_path, "pico", "^DO = 3", "DO = 25")
+    result = cellwarden(*command.split(), "--board", file)
+    assert result.err.count("GPIO 25 runs the radio of a Pico W") == 1, result.err

@@ -9,7 +9,7 @@ from cellwarden_host.bundled import BOARDS
 from cellwarden_host.calibration import Dividers
 from cellwarden_host.catalogue import ALL_INPUTS, FAMILIES, Family
 from cellwarden_host.errors import InputError, suggest
-from cellwarden_host.gpio_rules import PORTS, unfit
+from cellwarden_host.gpio_rules import PORTS, doubtful, unfit
 from cellwarden_host.keys import Number
 from cellwarden_host.toml_files import read_toml
 
@@ -65,6 +65,14 @@ class Board:
     @property
     def division(self) -> float:
         return (self.top_ohm + self.bottom_ohm) / self.bottom_ohm
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{self.source}: {name} = {gpio}. GPIO {gpio} {why}."
+            for name, gpio in self.pins.items()
+            if (why := doubtful(self.port, gpio))
+        ]
 
     def pins_for(self, family: Family) -> dict[str, int]:
         """The GPIO of each signal that this family uses. Families may share GPIOs."""

@@ -9,6 +9,7 @@ _ESP32_RESERVED = {
     **dict.fromkeys((20, 24, 28, 29, 30, 31), "does not exist on the ESP32"),
 }
 _ESP32_INPUT_ONLY = range(34, 40)
+_PICO_W_RADIO = (23, 24, 25, 29)
 
 
 def unfit(port: str, bus: int, signal: str, gpio: int, *, is_input: bool, pulled: bool) -> str:
@@ -24,6 +25,16 @@ def unfit(port: str, bus: int, signal: str, gpio: int, *, is_input: bool, pulled
     if gpio == 14 and not is_input:
         return "toggles while the ESP32 boots"
     return _ESP32_RESERVED.get(gpio, "")
+
+
+def doubtful(port: str, gpio: int) -> str:
+    """Why this GPIO suits only some boards of its port, to follow "GPIO n"; "" if it suits all."""
+    if port == "rp2" and gpio in _PICO_W_RADIO:
+        return (
+            "runs the radio of a Pico W, and is not on the header of a Pico. "
+            "Use it only on an RP2040 board that leaves it free"
+        )
+    return ""
 
 
 def _unfit_on_rp2(bus: int, signal: str, gpio: int) -> str:

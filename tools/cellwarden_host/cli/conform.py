@@ -15,6 +15,7 @@ from cellwarden_host.cli.options import (
     EngineOption,
     ImageOption,
     SetOption,
+    choose_board,
     configure,
     note,
 )
@@ -113,7 +114,6 @@ def _hardware(
     seed: int,
     uncalibrated: bool,
 ) -> "Setup":
-    from cellwarden_host.boards import load_board
     from cellwarden_host.engines import Setup
 
     if engine is Engine.logic and (board or adc_clock != 1 or tolerance or seed or uncalibrated):
@@ -125,7 +125,7 @@ def _hardware(
         raise InputError(f"--adc-clock {adc_clock:g} must be from 0.5 to 2. 0.9 is 10 % slow.")
     if not 0 <= tolerance <= 0.05:
         raise InputError(f"--tolerance {tolerance:g} must be from 0 to 0.05. 0.01 is 1 %.")
-    loaded = load_board(board or "pico")
+    loaded = choose_board(board or "pico")
     if engine is Engine.rp2040 and loaded.port != "rp2":
         raise InputError(f"--engine rp2040 cannot run --board {board}. Use --engine board.")
     return Setup(loaded, adc_clock, tolerance, seed, calibrated=not uncalibrated)

@@ -12,6 +12,7 @@ from cellwarden_host.cli.options import (
     PartOption,
     PortOption,
     SetOption,
+    choose_board,
     configure,
     note,
 )
@@ -35,13 +36,12 @@ def flash(
     ] = None,
 ) -> None:
     """Put the firmware and a part's configuration on a board, and confirm that it runs."""
-    from cellwarden_host.boards import load_board
     from cellwarden_host.deployment import board_files, stored_config
     from cellwarden_host.device import flashing
     from cellwarden_host.device.ports import find_port
     from cellwarden_host.device.remote import Remote
 
-    config, wiring = configure(part, config_file, overrides, cells), load_board(board)
+    config, wiring = configure(part, config_file, overrides, cells), choose_board(board)
     cells = config.cells or MAX_CELLS
     files = board_files(config, wiring, cells)  # the last of the checks
     _, safe_level, open_drain = stored_config(config, wiring, cells)["outputs"]["CO"]

@@ -1,13 +1,17 @@
 """Options and plumbing that several commands share."""
 
 import sys
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cellwarden_host.config import Config, load_config
+
+if TYPE_CHECKING:
+    from cellwarden_host.boards import Board
 
 BOARD_METAVAR = "pico|esp32|FILE.toml"
 
@@ -56,10 +60,23 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {warning}")
+
+
 def configure(
     part: str | None, file: Path | None, overrides: list[str] | None, cells: int | None
 ) -> Config:
     config = load_config(part, file, overrides or (), cells)
-    for warning in config.warnings:
-        note(f"warning: {warning}")
+    warn(config.warnings)
     return config
+
+
+def choose_board(name_or_file: str) -> "Board":
+    """What --board names. Every command loads it here, so that none omits its warnings."""
+    from cellwarden_host.boards import load_board
+
+    board = load_board(name_or_file)
+    warn(board.warnings)
+    return board

@@ -13,6 +13,7 @@ from cellwarden_host.cli.options import (
     ConfigOption,
     PartOption,
     SetOption,
+    choose_board,
     configure,
     note,
 )
@@ -47,7 +48,6 @@ def run(
     from cellwarden_host.blinka.hardware import Blinka, parse_pins
     from cellwarden_host.blinka.protector import Protector
     from cellwarden_host.blinka.session import Session
-    from cellwarden_host.boards import load_board
     from cellwarden_host.deployment import stored_config
 
     config = configure(part, config_file, overrides, cells)
@@ -55,7 +55,7 @@ def run(
     if cells > MAX_CELLS:
         raise InputError(f"`run` watches at most {MAX_CELLS} cells, not {cells}.")
     names = parse_pins(config.family, pins or ())
-    front_end = load_board(board)
+    front_end = choose_board(board)
     stored = stored_config(config, front_end, cells)
     held = None
     if calibration:

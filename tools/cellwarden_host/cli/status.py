@@ -8,7 +8,14 @@ from typing import Annotated
 import typer
 
 from cellwarden_host.cli.log_options import Format
-from cellwarden_host.cli.options import BOARD_METAVAR, FormatOption, PortOption, TableOrJson, note
+from cellwarden_host.cli.options import (
+    BOARD_METAVAR,
+    FormatOption,
+    PortOption,
+    TableOrJson,
+    choose_board,
+    note,
+)
 
 
 def status(port: PortOption = None, form: FormatOption = TableOrJson.table) -> None:
@@ -54,12 +61,11 @@ def doctor(
     form: FormatOption = TableOrJson.table,
 ) -> None:
     """Check a board's MicroPython, ADCs, taps, noise, thermistor and timing."""
-    from cellwarden_host.boards import load_board
     from cellwarden_host.device.checks import Result
     from cellwarden_host.device.doctor import examine
     from cellwarden_host.device.ports import find_port
 
-    wiring = load_board(board) if board else None
+    wiring = choose_board(board) if board else None
     findings = examine(find_port(port), wiring, note)
     if form is TableOrJson.json:
         listed = [each._asdict() | {"result": each.result.name} for each in findings]
