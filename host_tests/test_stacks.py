@@ -3,8 +3,10 @@
 import pytest
 
 from cellwarden_host.config import load_config
-from cellwarden_host.engines import plan_stack
+from cellwarden_host.engines import open_rig, plan_stack
+from cellwarden_host.engines.stack import Stack
 from cellwarden_host.errors import InputError
+from cellwarden_host.records import Event, Row
 from pins import RELEASE, Stimulus, both_engines, falls, rises, total
 
 MONITOR = "S-8225AAA"  # VCU 4.225, VCL 4.125, VDL 2.300, VDU 2.500 V, with 0 V detection
@@ -136,6 +138,65 @@ def test_a_fault_column_applies_to_the_lowest_device():
         rises("FAULT", 0, (0, 100), "adc-absent"),
         *(falls(pin, 0, (0, 100), "adc-absent") for pin in ("CO", "DO")),
     )
+
+
+FAULT_SEEN, RECOVERY = (0, 100), (1000, 1100)
+
+
+@pytest.mark.parametrize(
+    "engine, part, keys, cell, cell_mv, cause",
+    [
+        ("board", MONITOR, {}, 2, 6500, "range-VC2"),
+        ("board", SECONDARY, {"co_load": "fuse"}, 6, -700, "swapped-VC2"),
+        ("micropython", SECONDARY, {"co_load": "fuse"}, 2, 6500, "range-VC2"),
+    ],
+)
+def test_an_upper_boards_fault_is_the_stacks(engine, part, keys, cell, cell_mv, cause):
+    stimulus = Stimulus(part, 11, "4,4,3", keys).cell(0, cell, cell_mv).at(200, every=3500)
+    stimulus.play(engine, 1400).expect(
+        rises("FAULT", 0, FAULT_SEEN, cause),
+        falls("FAULT", 200, RECOVERY, "release"),
+        ignore=["CO", "DO"],
+    )
+
+
+def test_faults_that_overlap_are_one_from_the_first_rise_to_the_last_fall():
+    stimulus = Stimulus(MONITOR, 8).at(0, fault="adc-absent").at(150, cell1=6500)
+    stimulus.at(200, fault="none").at(600, cell1=3500).play("board", 1800).expect(
+        rises("FAULT", 0, FAULT_SEEN, "adc-absent"),
+        falls("FAULT", 600, RECOVERY, "release"),
+        ignore=["CO", "DO"],
+    )
+
+
+def test_fault_never_falls_if_an_upper_board_powers_up_into_one():
+    trace = Stimulus(SECONDARY, 8, keys={"co_load": "fuse"}, cell2=6500).play("board", 100)
+    assert [(e.level, e.cause) for e in trace.events if e.pin == "FAULT"] == [("H", "power-up")]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (2, 0, 1)])
+def test_at_power_up_fault_falls_with_the_last_board_to_start(order):
+    stack = Stack(load_config(MONITOR), (3, 3, 3))
+    for device in range(3):
+        stack.visible(device, Event(0, "FAULT", "H", "power-up"))
+    edges = [Event(time_us, "FAULT", "L", "release") for time_us in (10, 20, 30)]
+    assert list(map(stack.visible, order, edges)) == [None, None, edges[2]]
+
+
+@pytest.mark.parametrize("engine, levels", [("logic", ["L"]), ("board", ["H", "L"])])
+def test_a_sound_stack_lists_fault_as_one_device_does(engine, levels):
+    trace = Stimulus(MONITOR, 13).play(engine, 50)
+    assert [event.level for event in trace.events if event.pin == "FAULT"] == levels
+
+
+def test_the_logic_engine_shows_the_fault_of_an_upper_chip():
+    row = Row(0, (3500,) * 8)
+    with open_rig(load_config(MONITOR), row, (4, 4)) as rig:
+        rig.run(1000)
+        rig._devices[0].chip.distrust("adc-absent")  # no stimulus can: this engine has no hardware
+        rig.apply(row)
+        faults = [(e.level, e.cause) for e in rig.run(2_000_000) if e.pin == "FAULT"]
+    assert faults == [("H", "adc-absent"), ("L", "release")]
 
 
 @both_engines

@@ -58,6 +58,9 @@ class FirmwareRig(Rig):
         levels = self.probes[-1].levels
         pins = [*config.family.outputs, *levels.keys() - config.family.outputs]
         self._events = [make_event(self.now_us, pin, levels[pin], POWER_UP, 0, -1) for pin in pins]
+        # Every board starts with FAULT H, and each lets it fall in its own time.
+        for index in range(len(split)):
+            self._stack.visible(index, Event(self.now_us, "FAULT", "H", POWER_UP))
 
     def close(self) -> None:
         self._opened.close()
@@ -102,10 +105,10 @@ class FirmwareRig(Rig):
         for index, event in sorted(found, key=lambda each: each[1].time_us):
             event.time_us += self._origin_us
             self._unexplained.append((index, event))
-            if index == self._stack.lowest:
-                self._events.append(event)
+            if visible := self._stack.visible(index, event):
+                self._events.append(visible)
         while self._unexplained and not self._awaits_cause(*self._unexplained[0]):
-            self._stack.report(*self._unexplained.popleft())
+            self._stack.attribute(*self._unexplained.popleft())
 
     def _pass_up(self, index: int, events: list[Event], end_us: int) -> list[Event]:
         """Returns the events that go down instead."""

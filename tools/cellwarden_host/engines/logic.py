@@ -94,8 +94,9 @@ class LogicRig(Rig):
                 chip.explain(output)
                 cause = POWER_UP if device.shown is None and chip.cause == RELEASE else chip.cause
                 event = make_event(self.now_us, pin, level, cause, chip.cell, chip.value)
-                if reported := self._stack.report(index, event):
-                    self._events.append(reported)
+                self._stack.attribute(index, event)
+                if visible := self._stack.visible(index, event):
+                    self._events.append(visible)
                 carried |= self._stack.carry(index, pin, level)
         device.shown = levels
         return carried

@@ -59,6 +59,8 @@ class Stack:
         self._fed_by = {taker: driver for driver, taker in family.links_down}
         self._latest: dict[tuple[int, str], Event] = {}
         self._forced: set[tuple[int, str]] = set()
+        self._faults: dict[int, Event] = {}  # each device's latest change of FAULT
+        self._fault_level: str | None = None  # the whole stack's
         self._wires: dict[tuple[int, str], tuple[int, str]] = {}
         for upper in range(self.lowest):
             for driver, taker in family.links_down:
@@ -91,8 +93,25 @@ class Stack:
             self.inputs[wire[0]][wire[1]] = level
         return wire is not None
 
-    def report(self, device: int, event: Event) -> Event | None:
-        """Make the event as the user sees it, and return it; or None for an upper device's.
+    def visible(self, device: int, event: Event) -> Event | None:
+        """The change at the stack's own outputs, if this makes one. Give events in time order.
+
+        The outputs are the lowest device's, except that FAULT is H while any device's is. Only
+        levels are looked at, as a board may tell the cause much later.
+        """
+        if event.pin != "FAULT":
+            return event if device == self.lowest else None
+        self._faults[device] = event
+        if len(self._faults) < len(self.split):  # some devices have yet to give a first level
+            return None
+        deciding = next((each for each in self._faults.values() if each.level == "H"), event)
+        if deciding.level == self._fault_level:
+            return None
+        self._fault_level = deciding.level
+        return deciding
+
+    def attribute(self, device: int, event: Event) -> None:
+        """Give the event the cause and cell that the user sees.
 
         A trip handed down the stack keeps the cause and cell that began it.
         """
@@ -108,4 +127,3 @@ class Stack:
         else:
             self._forced.discard(key)
         self._latest[key] = event
-        return event if device == self.lowest else None
