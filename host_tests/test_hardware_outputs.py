@@ -121,6 +121,28 @@ def test_a_link_follows_its_sender_and_rests_when_that_is_down(rest):
     assert BENCH.link_delay_s(rest) < 0.25e-3
 
 
+@pytest.mark.parametrize("boards", [2, 3, 16])
+def test_the_stacks_fault_is_low_while_every_board_drives_its_own_low(boards):
+    for bench in (BENCH, HARD_TO_TURN_ON, HARD_TO_KEEP_OFF):
+        assert list(map(level, bench.stack_fault_v(["L"] * boards))) == ["L", "L", "L"]
+
+
+@pytest.mark.parametrize("state", ["H", *IN_RESET, "dead"])
+@pytest.mark.parametrize("board", range(3))
+def test_any_board_in_fault_in_reset_or_dead_raises_the_stacks_fault(board, state):
+    pads = [state if each == board else "L" for each in range(3)]
+    stack_v, own_v, shifted_v = HARD_TO_KEEP_OFF.stack_fault_v(pads)
+    assert shifted_v == pytest.approx(HARD_TO_KEEP_OFF.pack_v, abs=0.3)
+    if pads[-1] != "dead":  # the lowest board then has no H of its own; the shifter has
+        assert level(stack_v) == "H"
+        assert level(own_v) == ("L" if pads[-1] == "L" else "H")
+
+
+@pytest.mark.parametrize("cut", range(2))
+def test_a_cut_fault_link_raises_the_stacks_fault(cut):
+    assert level(HARD_TO_KEEP_OFF.stack_fault_v(["L"] * 3, cut)[0]) == "H"
+
+
 @pytest.mark.parametrize("rest", "LH")
 def test_a_shifted_output_swings_the_pack_and_rests_without_the_controller(rest):
     cases = [(BENCH, state, state if state in OTHER else rest) for state in PADS]

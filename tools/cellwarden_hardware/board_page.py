@@ -25,7 +25,7 @@ WHEN = {
     5: "The gate rail always; the FETs with a switched load.",
     6: 'Only with `co_load = "fuse"`.',
     7: "Only for S-8265C: one switch for each fitted cell.",
-    8: "Only in a cascade: one link for each signal.",
+    8: "Only in a cascade: one link for each signal, and a FAULT link, between each two boards.",
     9: "Only where the board meets a circuit made for the IC: one shifter for each signal.",
     10: "Optional.",
 }

@@ -61,7 +61,39 @@ def cascade(components: Components) -> Sheet:
         "3V3_RX and VSS_RX are the receiving board's rails. Never join two boards' grounds.",
         (-12, -8.75),
     )
+    _fault_link(sheet)
     return sheet
+
+
+def _fault_link(sheet: Sheet) -> None:
+    """The NPN passes the receiving board's own L on only while the board above lights the LED.
+
+    It also restores the current at each board, which optocouplers in series would not.
+    """
+    c = sheet.circuit("link_fault", "FAULT link: H while any board is in fault or dead", (0, -11.5))
+    c.label("3V3", (1, -4), "left")
+    c.add("led_series", (1, -4), (4, -4))
+    cathode, collector, emitter = c.opto((4, -4))
+    c.wire(cathode, (1, -6.5))
+    c.label("TX", (1, -6.5), "left")
+    c.add("fault_base", collector, (7, -1.5), side="left")
+    c.add("base_shunt", emitter, (7, -9), side="left")
+    c.wire(emitter, (9, -6.5))
+    upper, lower = c.transistor("npn", (9, -6.5))
+    c.wire(upper, (10, -4), (11.5, -4))
+    c.label("STACK_FAULT", (11.5, -4), "right")
+    c.add("pull", (10, -4), (10, -1.5))
+    c.wire(lower, (10, -9))
+    for net, y in (("3V3_RX", -1.5), ("FAULT_RX", -9)):
+        c.wire((7, y), (11.5, y))
+        c.label(net, (11.5, y), "right")
+    c.note(
+        "Both families, down: one between each two boards.\n"
+        "TX is the top board's FAULT, or a middle board's STACK_FAULT.\n"
+        "FAULT_RX is the receiving board's own FAULT pin.\n"
+        "Watch the lowest board's STACK_FAULT, not its FAULT.",
+        (0, -10.5),
+    )
 
 
 def level_shift(components: Components) -> Sheet:

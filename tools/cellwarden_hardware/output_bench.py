@@ -1,6 +1,6 @@
 """ngspice experiments on everything a GPIO drives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -153,6 +153,39 @@ class OutputBench:
         times_s, volts = spice.run(cards, ["v(RX)-v(VSS_RX)"], "tran 2u 2m", self.temp_c)
         rise_s = times_s[(times_s < 1e-3) & (volts < 0.75 * 3.3)][-1]
         return float(max(rise_s, times_s[volts > 0.8][-1] - 1e-3))
+
+    def stack_fault_v(self, pads: Sequence[str], cut: int | None = None) -> tuple[float, ...]:
+        """The lowest board's STACK_FAULT, its own FAULT, and the shifter's output on the first.
+
+        `pads` has each board's FAULT pad, top first, or "dead" for a board without power whose pad
+        is stuck at L. `cut` is the board whose wire to the next one down is broken.
+        """
+        lowest = len(pads) - 1
+        ohm = self.design.components["pull"].value
+        cards = [
+            ".subckt link 3V3 TX 3V3_RX FAULT_RX STACK_FAULT",
+            spice.netlist([self.design.circuit("link_fault")]),
+            ".ends",
+            f"Vpack VPACK 0 {self.pack_v}",
+            spice.netlist(
+                [self.design.circuit("output_high")],
+                nets={"GPIO": f"stack{lowest}", "3V3": f"rail{lowest}"},
+            ),
+            "Rmeter PIN 0 10meg",
+        ]
+        for n, state in enumerate(pads):
+            cards += [
+                f"Vground{n} ground{n} 0 {(lowest - n) * self.pack_v}",
+                f"Vrail{n} rail{n} ground{n} {DEAD_RAIL_V if state == 'dead' else self.rail_v}",
+                f"Rpull{n} fault{n} rail{n} {ohm}",
+                pad(f"fault{n}", "L" if state == "dead" else state, f"rail{n}", f"ground{n}"),
+            ]
+        for n in range(lowest):
+            cards += [
+                f"Rwire{n} {'stack' if n else 'fault'}{n} tx{n} {OPEN if n == cut else 0.1}",
+                f"Xlink{n} rail{n} tx{n} rail{n + 1} fault{n + 1} stack{n + 1} link",
+            ]
+        return tuple(self._settle(cards, f"v(stack{lowest})", f"v(fault{lowest})", "v(PIN)"))
 
     def shifted_output_v(self, rest: str, state: str) -> float:
         cards = self._cards("output_high" if rest == "H" else "output_low")

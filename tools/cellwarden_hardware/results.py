@@ -97,6 +97,10 @@ def _output_rows(design: Design) -> list[tuple[str, str]]:
         ("Energy in a 20 Ω fuse heater at plug-in", f"{heater_j * 1e3:.2f} mJ"),
         ("Bleed current at 4.2 V", f"{bench.bleed_a(1, 'H')[0] * 1e3:.0f} mA"),
         ("Slowest edge through a cascade link", f"{delay_s * 1e3:.2f} ms"),
+        (
+            "STACK_FAULT under 16 boards: all sound, and with the top one dead",
+            ", ".join(f"{bench.stack_fault_v([top, *'L' * 15])[0]:.2f} V" for top in ("L", "dead")),
+        ),
     ]
 
 
