@@ -148,6 +148,20 @@ def test_doctor_passes_a_sound_board_without_stopping_it(cellwarden, virtual_boa
 
 
 @pytest.mark.parametrize(
+    ("overrides", "span"),
+    # By the B equation, ratios of 0.25 and 0.75 are 30 and 3.33 kΩ: 2.2 and 52.0 °C at 3950 K.
+    [((), "-8 to 65 °C"), (("ntc_b_k=3950", "rthdl=0.25", "rthdh=0.75"), "2 to 52 °C")],
+)
+def test_doctor_says_what_an_undriven_thc_dx_allows(cellwarden, virtual_board, overrides, span):
+    board = virtual_board("S-8255BAB", cells_v=(3.7, 3.7, 3.7), overrides=overrides)
+    printed = " ".join(cellwarden("doctor", "--port", board.port).out.split())
+    assert f"If nothing drives it, the pack can charge from {span}" in printed
+    board.set(pins={"THC/DX": 1})
+    board.wait_for(lambda status: status["inputs"]["THC/DX"] == "H")
+    assert "THC/DX" not in cellwarden("doctor", "--port", board.port).out
+
+
+@pytest.mark.parametrize(
     ("hardware", "world", "failures", "warnings"),
     [
         (

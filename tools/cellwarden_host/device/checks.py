@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from cellwarden import VERSION, causes
 from cellwarden_host.calibration import ONE
 from cellwarden_host.device.mends import CALIBRATE, Area, mend_for
+from cellwarden_host.device.stored import allowed_temps_c
 from cellwarden_host.device.summary import Summary, describe_fault
 from cellwarden_host.device.survey import dotted, version_problem
 
@@ -156,11 +157,25 @@ def noise(samples: Sequence[Reply], config: Reply) -> Finding:
     return Finding(NOISE, result, text, "" if result is Result.ok else mend)
 
 
-def thermistor(temp_c: float) -> Finding:
+def thermistor(summary: Summary, config: Reply) -> Finding:
+    temp_c = summary["temp_c"]
+    # Only advice: an undriven THC/DX looks just like one that is rightly driven L.
+    advice = _undriven_thc_dx(config) if summary["inputs"].get("THC/DX") == "L" else ""
     if _ROOM_C[0] <= temp_c <= _ROOM_C[1]:
-        return Finding(Area.thermistor, Result.ok, f"{temp_c:.1f} °C")
-    mend = "If that is not its temperature, check ntc_r25_ohm, ntc_b_k and rth_ohm."
-    return Finding(Area.thermistor, Result.warn, f"{temp_c:.1f} °C", mend)
+        return Finding(Area.thermistor, Result.ok, f"{temp_c:.1f} °C", advice)
+    mend = f"If that is not its temperature, check ntc_r25_ohm, ntc_b_k and rth_ohm. {advice}"
+    return Finding(Area.thermistor, Result.warn, f"{temp_c:.1f} °C", mend.strip())
+
+
+def _undriven_thc_dx(config: Reply) -> str:
+    undriven, driven = (
+        "{} to {} °C".format(*map(round, allowed_temps_c(config, charging=charging)))
+        for charging in (False, True)
+    )
+    return (
+        f"THC/DX is L. If nothing drives it, the pack can charge from {undriven}. "
+        f"Drive it H while charging, to allow only {driven}."
+    )
 
 
 def timing(samples: Sequence[Reply]) -> Finding:
@@ -193,4 +208,4 @@ def from_samples(samples: Sequence[Reply], summary: Summary, config: Reply) -> I
     yield noise(samples, config)
     yield timing(samples)
     if summary["temp_c"] is not None:
-        yield thermistor(summary["temp_c"])
+        yield thermistor(summary, config)

@@ -6,6 +6,7 @@ from cellwarden_host.boards import Board, load_board
 from cellwarden_host.catalogue import FAMILIES, S8255B, Family, Part, Value
 from cellwarden_host.config import Config
 from cellwarden_host.ntc import Ntc
+from cellwarden_host.records import RATIO_SCALE
 
 
 def stored_family(config: dict[str, Any]) -> Family:
@@ -18,6 +19,13 @@ def stored_ntc(config: dict[str, Any]) -> Ntc:
     ntc = config["ntc"]
     table = tuple((temp_mc / 1000, ohm) for temp_mc, ohm in ntc["table_mc_ohm"])
     return Ntc(ntc["r25_ohm"], ntc["b_k"], ntc["rth_ohm"], table)
+
+
+def allowed_temps_c(config: dict[str, Any], *, charging: bool) -> tuple[float, float]:
+    """An S-8255B's cold and hot limits, with THC/DX at H if `charging` and at L if not."""
+    keys = ("rthcl", "rthch") if charging else ("rthdl", "rthdh")
+    cold, hot = (stored_ntc(config).temp_at(config["chip"][key] / RATIO_SCALE) for key in keys)
+    return cold, hot
 
 
 def stored_board(config: dict[str, Any]) -> Board:
