@@ -130,6 +130,13 @@ def test_equalisers_hide_an_open_tap_unless_they_have_their_own_leads(tap):
     assert bench.equalised_readings_v(3.7, tap, on_taps=False).max() > 7.3
 
 
+@pytest.mark.parametrize("tap", range(1, 6))
+def test_a_leads_resistance_moves_its_drop_from_the_cell_below_to_the_cell_above(tap):
+    drop_v = (6 - tap) * 4.2 * 50 / (120e3 + 50)  # 50 Ω in series with the divider
+    expected_v = [{tap: -drop_v, tap - 1: drop_v}.get(cell, 0) for cell in range(1, 6)]
+    assert FrontEndBench(PICO).lead_errors_v(4.2, tap, 50) == pytest.approx(expected_v, abs=1e-6)
+
+
 def test_the_manual_quotes_what_ngspice_finds():
     number = re.compile(r"\d+\.?(\d*)")
     manual = blocks_in((ROOT / MANUAL).read_text(encoding="utf-8"))

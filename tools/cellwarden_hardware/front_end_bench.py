@@ -110,6 +110,14 @@ class FrontEndBench:
         inputs_v = spice.settle([*cards, *self._equalisers(on_taps)], INPUTS)
         return cell_volts(np.array(inputs_v), self.design.scale)
 
+    def lead_errors_v(self, cell_v: float, tap: int, lead_ohm: float) -> Array:
+        """What this much resistance in one tap's lead adds to each cell's reading."""
+        cards = [self._dividers(), *_stack([cell_v] * 5)]
+        for each in range(1, 6):
+            ohm = lead_ohm if each == tap else 1e-6
+            cards.append(f"Rlead{each} {spice.node(f'CELL{each}+')} VC{each} {ohm}")
+        return cell_volts(np.array(spice.settle(cards, INPUTS)), self.design.scale) - cell_v
+
     def drain_a(self, cell_v: float, equalised: bool = False) -> list[float]:
         cards = [self._dividers(), *_stack([cell_v] * 5), *_leads()]
         cards += self._equalisers(on_taps=False) if equalised else []

@@ -13,6 +13,7 @@ from cellwarden_hardware.markdown import table
 from cellwarden_hardware.output_bench import OutputBench
 
 CELL_V, FULL_V, STEP_V = 3.7, 4.6, 0.3
+CHARGED_V = 4.2
 LOW_PACK_V, HIGH_PACK_V = 6.5, 5 * FULL_V
 
 
@@ -74,6 +75,15 @@ def _open_tap_rows(design: Design) -> list[tuple[str, ...]]:
     return rows
 
 
+def _lead_rows(design: Design) -> list[tuple[str, ...]]:
+    rows = []
+    for tap in range(1, 6):
+        errors_mv = FrontEndBench(design).lead_errors_v(CHARGED_V, tap, 1.0) * 1e3
+        texts = (f"{mv:+.3f} mV".replace("-", "−") if abs(mv) > 1e-3 else "0" for mv in errors_mv)
+        rows.append((f"VC{tap}", *texts))
+    return rows
+
+
 def _output_rows(design: Design) -> list[tuple[str, str]]:
     bench = OutputBench(design, HIGH_PACK_V)
     rows = []
@@ -109,5 +119,6 @@ def spice_tables(design: Design) -> dict[str, str]:
     return {
         "front-end": table(("Case", "ngspice"), _front_end_rows(design)),
         "open-taps": table(("Open tap", *cells), _open_tap_rows(design)),
+        "leads": table(("1 Ω in the lead of", *cells), _lead_rows(design)),
         "outputs": table(("Case", "ngspice"), _output_rows(design)),
     }
