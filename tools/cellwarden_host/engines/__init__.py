@@ -6,14 +6,14 @@ from pathlib import Path
 from cellwarden_host.config import Config
 from cellwarden_host.engines.firmware import FirmwareRig
 from cellwarden_host.engines.logic import LogicRig
-from cellwarden_host.engines.rig import Rig
+from cellwarden_host.engines.rig import Rig, Ripple
 from cellwarden_host.engines.setup import Setup
 from cellwarden_host.engines.stack import plan_stack
 from cellwarden_host.errors import InputError, suggest
 from cellwarden_host.fakes.faults import FAULTS
 from cellwarden_host.records import Event, Row
 
-__all__ = ["ENGINES", "FAULTS", "Rig", "Setup", "open_rig", "plan_stack", "simulate"]
+__all__ = ["ENGINES", "FAULTS", "Rig", "Ripple", "Setup", "open_rig", "plan_stack", "simulate"]
 
 ENGINES = ("logic", "board", "micropython", "rp2040")
 

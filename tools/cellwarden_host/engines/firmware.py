@@ -9,7 +9,7 @@ from pathlib import Path
 from cellwarden.causes import POWER_UP
 from cellwarden_host.config import Config
 from cellwarden_host.engines.probe import Probe
-from cellwarden_host.engines.rig import Rig
+from cellwarden_host.engines.rig import Rig, Ripple
 from cellwarden_host.engines.setup import Setup
 from cellwarden_host.engines.stack import Stack
 from cellwarden_host.errors import InputError, suggest
@@ -76,6 +76,15 @@ class FirmwareRig(Rig):
             probe.apply(self._stack.cells_of(index, row.cells_mv), ratio, fault)
         if row.pins:
             self._watch_until_us = self.now_us + _UPWARD_WATCH_US
+
+    def pulse(self, row: Row, ripple: Ripple, until_us: int) -> list[Event]:
+        """The fake front end works the wave out, which is far quicker than a row for each edge."""
+        self.apply(row)
+        timing = (ripple.period_us, ripple.width_us, ripple.origin_us - self._origin_us)
+        for index, probe in enumerate(self.probes):
+            swings_mv = self._stack.cells_of(index, ripple.swings_mv)
+            probe.target.pulse(([swing_mv / 1000 for swing_mv in swings_mv], timing))
+        return self.run(until_us)
 
     def _stride_us(self) -> int:
         if len(self.probes) > 1 and self._config.family.links_up:

@@ -2,9 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import NamedTuple, Self
 
 from cellwarden_host.records import Event, Row
+
+
+class Ripple(NamedTuple):
+    """A square wave on the cells: `swings_mv` is added for the first `width_us` of each period."""
+
+    swings_mv: tuple[int, ...]  # one for each of the row's cells
+    period_us: int
+    width_us: int
+    origin_us: int = 0  # when one of the periods begins
 
 
 class Rig(ABC):
@@ -19,6 +28,19 @@ class Rig(ABC):
     @abstractmethod
     def run(self, until_us: int) -> list[Event]:
         """Let time pass, and return the changes at the pins."""
+
+    def pulse(self, row: Row, ripple: Ripple, until_us: int) -> list[Event]:
+        """Like `apply` and `run`, with a ripple on the row. Follow it with `apply` or `pulse`."""
+        swung_mv = tuple(map(sum, zip(row.cells_mv, ripple.swings_mv, strict=True)))
+        swung = row._replace(cells_mv=swung_mv)
+        events = []
+        while self.now_us < until_us:
+            phase_us = (self.now_us - ripple.origin_us) % ripple.period_us
+            early = phase_us < ripple.width_us
+            self.apply(swung if early else row)
+            left_us = (ripple.width_us if early else ripple.period_us) - phase_us
+            events += self.run(min(self.now_us + left_us, until_us))
+        return events
 
     def explain(self) -> None:  # noqa: B027 - only some engines learn causes late
         """Call this last, to complete the causes of the events that `run` has returned."""

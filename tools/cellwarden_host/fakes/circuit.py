@@ -8,6 +8,8 @@ from cellwarden_host.fakes.frontend import ADC_NODES, FrontEnd
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellwarden_host.fakes.frontend import Wave
+
 _CLOCKS_TO_FREE_SDA = 7
 _GENERAL_CALL, _RESET = 0, b"\x06"
 _CELL_2_MUX = 2
@@ -42,9 +44,14 @@ class Circuit:
             adc.before_change(now_us)
         if fault != self.fault:
             self._strike(fault)
-        front_end.cells_v = cells_v
+        front_end.cells_v, front_end.wave = cells_v, None
         front_end.ratio = {"ntc-open": 0.0, "ntc-short": 1.0}.get(fault, ratio)
         front_end.update(now_us)
+
+    def pulse(self, now_us: int, wave: "Wave") -> None:
+        """Call it at the time of an `apply`. The wave rides on those cells until the next."""
+        self.front_end.wave = wave
+        self.front_end.update(now_us)
 
     def _strike(self, fault: str) -> None:
         self.fault = fault

@@ -133,6 +133,8 @@ class Mcu:
         if "world" in orders:
             cells_v, ratio, self.fault = orders["world"]
             self.circuit.apply(self.now_us, cells_v, ratio, self.fault)
+        if "wave" in orders:
+            self.circuit.pulse(self.now_us, orders["wave"])
         for gpio, level in orders.get("pins", ()):
             before = self.level(gpio)
             self.external[gpio] = level

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
 Spec = dict[str, Any]
+Wave = tuple[list[float], tuple[int, int, int]]  # see fakes.frontend
 
 
 class Edge(NamedTuple):
@@ -25,6 +26,10 @@ class Target(ABC):
     @abstractmethod
     def apply(self, cells_v: list[float], ratio: float, fault: str = "none") -> None:
         """Five cell voltages, the TH ratio and a name from FAULTS."""
+
+    @abstractmethod
+    def pulse(self, wave: Wave) -> None:
+        """Add a square wave to the cells just applied, until the next `apply`."""
 
     @abstractmethod
     def drive(self, gpio: int, level: int) -> None: ...
@@ -73,6 +78,10 @@ class FakeTarget(Target):
 
     def apply(self, cells_v: list[float], ratio: float, fault: str = "none") -> None:
         self._orders["world"] = (cells_v, ratio, fault)
+        self._orders.pop("wave", None)
+
+    def pulse(self, wave: Wave) -> None:
+        self._orders["wave"] = wave
 
     def rewire(self, spec: Spec) -> None:
         """Swap the platform and the circuit while the firmware is stopped. Apply and drive anew."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from cellwarden_host.emulator import IMAGE_HELP, Pico
 from cellwarden_host.errors import InputError
 from cellwarden_host.fakes.circuit import Circuit
-from cellwarden_host.targets.base import Edge, Spec, Target
+from cellwarden_host.targets.base import Edge, Spec, Target, Wave
 
 _NEEDS_A_FAKE_PROCESSOR = ("pause", "crash", "reset")
 
@@ -41,6 +41,9 @@ class Rp2040Target(Target):
         self.circuit.apply(self.now_us, cells_v, ratio, fault)
         if self.pico.reading == (fault == "host-stalled"):
             self.pico.reading = fault != "host-stalled"
+
+    def pulse(self, wave: Wave) -> None:
+        self.circuit.pulse(self.now_us, wave)
 
     def drive(self, gpio: int, level: int) -> None:
         self.pico.drive(gpio, level)
