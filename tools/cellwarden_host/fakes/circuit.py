@@ -60,7 +60,7 @@ class Circuit:
             for kind in ADC_FAULTS:
                 if fault == kind + suffix:
                     adc.fault = kind
-            if adc.fault in ("adc-reset", "adc-absent"):
+            if adc.fault in ("adc-reset", "adc-absent") or fault == "power-cut":
                 adc.reset()
         wires: list[int | None] = [0, 1, 2, 3, 4]
         if fault.startswith("open-VC"):

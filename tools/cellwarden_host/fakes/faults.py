@@ -11,5 +11,5 @@ FAULTS = (
     + tuple("open-VC%d" % tap for tap in range(1, 6))
     + tuple("swapped-VC%d" % tap for tap in range(1, 5))
     + ("ntc-open", "ntc-short")
-    + ("pause", "crash", "ctrl-c", "reset", "host-stalled", "host-junk")
+    + ("pause", "crash", "ctrl-c", "reset", "power-cut", "host-stalled", "host-junk")
 )

@@ -18,6 +18,7 @@ FOREVER = 1 << 60
 _IRQ_ENTRY_US = 100  # with the handler's own work, about as on the emulated Pico
 _SCHEDULER_DEPTH = 8
 _CTRL_C = b"\x03"
+_HELD = ("reset", "power-cut")  # the processor is stopped for as long as these last
 
 
 class Reset(BaseException):
@@ -85,8 +86,8 @@ class Mcu:
             self.interrupt(self.timers.pop(0)[1])
         if self.now_us >= self._horizon_us:
             self._meet_host()
-            if self.fault == "reset":
-                self.reset("reset")
+            if self.fault in _HELD:
+                self.reset(self.fault)
 
     def interrupt(self, source: "Interrupt") -> bool:
         """Edges merge while a hard interrupt waits. Soft ones queue, or are lost if it is full."""
@@ -170,7 +171,7 @@ class Mcu:
 
     def reset(self, cause: str) -> None:
         self.soft_reset()
-        if cause == "reset" or not self.esp32:  # an ESP32 that restarts itself keeps its pads
+        if cause in _HELD or not self.esp32:  # an ESP32 that restarts itself keeps its pads
             for gpio in list(self.driven):
                 self.drive(gpio, None)
         self.pulls = {}
@@ -184,7 +185,9 @@ class Mcu:
         raise Reset
 
     def revive(self) -> None:
-        while self.now_us >= self._horizon_us or self.fault == "reset":
+        while self.now_us >= self._horizon_us or self.fault in _HELD:
             self.now_us = max(self.now_us, self._horizon_us)
             self._meet_host()
+            if self.fault == "power-cut":
+                self.reset_cause = self.fault
         self._dead = self._ctrl_c = self._in_interrupt = False

@@ -7,7 +7,7 @@ from cellwarden_host.errors import InputError
 from cellwarden_host.fakes.circuit import Circuit
 from cellwarden_host.targets.base import Edge, Spec, Target, Wave
 
-_NEEDS_A_FAKE_PROCESSOR = ("pause", "crash", "reset")
+_NEEDS_A_FAKE_PROCESSOR = ("pause", "crash", "reset", "power-cut")
 
 
 class _RecordingCircuit(Circuit):
