@@ -27,6 +27,10 @@ FORMAT_VERSION = 1
 MIN_CELLS, MAX_CELLS = 3, 5  # of one device
 
 _CHARGE_TO_70_PERCENT = -math.log(1 - 0.70)
+DELAY_US_PER_UF = {  # of tCU, then of tDL
+    S8255B: (8.31e6 * _CHARGE_TO_70_PERCENT, 831e3 * _CHARGE_TO_70_PERCENT),
+    S8225A: (10e6, 10e6),
+}
 _FIXED_SETTINGS = {
     S8255B: {"tth_us": 2_000_000},
     S8225A: {},
@@ -82,13 +86,11 @@ class Config:
             if key.endswith("_v"):
                 settings[key.removesuffix("_v") + "_mv"] = round(self.number(key) * 1000)
         if self.family is S8255B:
-            settings |= self._monitor_settings(
-                8.31e6 * _CHARGE_TO_70_PERCENT, 831e3 * _CHARGE_TO_70_PERCENT, v0inh_mv=1300
-            )
+            settings |= self._monitor_settings(v0inh_mv=1300)
             for key in ("rthch", "rthcl", "rthdh", "rthdl"):
                 settings[key] = round(self.number(key) * RATIO_SCALE)
         elif self.family is S8225A:
-            settings |= self._monitor_settings(10e6, 10e6, v0inh_mv=700)
+            settings |= self._monitor_settings(v0inh_mv=700)
         else:
             settings["fuse"] = int(self.values["co_load"] == "fuse")
             settings["co_active_high"] = int(self.values.get("co_active", "high") == "high")
@@ -98,9 +100,8 @@ class Config:
             settings["offset_mv"] = round(self.number("rvc_ohm"))  # at the test current of 1 mA
         return settings | dict(self.forced)
 
-    def _monitor_settings(
-        self, tcu_us_per_uf: float, tdl_us_per_uf: float, v0inh_mv: int
-    ) -> dict[str, int]:
+    def _monitor_settings(self, v0inh_mv: int) -> dict[str, int]:
+        tcu_us_per_uf, tdl_us_per_uf = DELAY_US_PER_UF[self.family]
         return {
             "tcu_us": round(self.number("cct_uf") * tcu_us_per_uf),
             "tdl_us": round(self.number("cdt_uf") * tdl_us_per_uf),
@@ -113,13 +114,15 @@ def load_config(
     file: Path | None = None,
     overrides: Sequence[str] = (),
     cells: int | None = None,
+    kept: Mapping[str, Any] | None = None,
 ) -> Config:
-    """`overrides` are KEY=VALUE texts. They and `cells` win over the file."""
+    """`overrides` are KEY=VALUE texts. They and `cells` win over the file, or a board's `kept`."""
     if (part is None) == (file is None):
         raise InputError(
             "Give either --part (`cellwarden parts` lists them) or --config FILE.toml."
         )
-    given: dict[str, tuple[Any, str]] = {}  # key: (value, where it came from)
+    # key: (value, where it came from)
+    given = {key: (value, "the board's settings") for key, value in (kept or {}).items()}
     if file is not None:
         table = read_toml(file)
         part = _take_part(table, file)

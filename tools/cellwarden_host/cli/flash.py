@@ -15,16 +15,23 @@ from cellwarden_host.cli.options import (
     choose_board,
     configure,
     note,
+    warn,
 )
-from cellwarden_host.config import MAX_CELLS
-from cellwarden_host.errors import DeviceError
+from cellwarden_host.config import MAX_CELLS, Config
+from cellwarden_host.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
+    from cellwarden_host.boards import Board
     from cellwarden_host.device.remote import Remote
 
 
 def flash(
-    board: Annotated[str, typer.Option("--board", metavar=BOARD_METAVAR, help="The pin map.")],
+    board: Annotated[
+        str | None,
+        typer.Option(
+            "--board", metavar=BOARD_METAVAR, help="The pin map. Without it, the board's is kept."
+        ),
+    ] = None,
     part: PartOption = None,
     config_file: ConfigOption = None,
     overrides: SetOption = None,
@@ -35,33 +42,61 @@ def flash(
         typer.Option(metavar="DIR", help="Write the files here, and print the mpremote commands."),
     ] = None,
 ) -> None:
-    """Put the firmware and a part's configuration on a board, and confirm that it runs."""
-    from cellwarden_host.deployment import board_files, stored_config
+    """Put the firmware and a part's configuration on a board, and confirm that it runs.
+
+    Without --part or --config, the board keeps its settings, but for any --set and --cells.
+    """
     from cellwarden_host.device import flashing
+    from cellwarden_host.device.kept import kept_board, kept_config
     from cellwarden_host.device.ports import find_port
     from cellwarden_host.device.remote import Remote
 
-    config, wiring = configure(part, config_file, overrides, cells), choose_board(board)
+    named = part is not None or config_file is not None
+    config = configure(part, config_file, overrides, cells) if named else None
+    wiring = None if board is None else choose_board(board)
+    if config and wiring:
+        files = _checked_files(config, wiring)
+        if to_folder:
+            flashing.write_folder(to_folder, files)
+            note(f"Wrote {len(files)} files. These commands put them on a board:")
+            print(*flashing.plain_commands(to_folder, files, port), sep="\n")
+            return
+    elif to_folder:
+        raise InputError(
+            "--to-folder reads no board, so it has no settings to keep. "
+            "Give --board, and --part (`cellwarden parts` lists them) or --config FILE.toml."
+        )
+    remote = Remote(find_port(port))
+    if not (config and wiring):
+        with flashing.held_config(remote) as held:
+            if not config:
+                config = kept_config(held, overrides or (), cells)
+                warn(config.warnings)
+            if not wiring:
+                wiring = kept_board(held, config.family)
+                warn(wiring.warnings)
+            _checked_files(config, wiring)
+    try:
+        flashing.install(remote, config, wiring, config.cells or MAX_CELLS, note)
+    except KeyboardInterrupt:
+        raise DeviceError("Interrupted. The board protects nothing: flash it again.") from None
+    note("Every file is verified. Restarting the board.")
+    _confirm(remote, config.part.name)
+
+
+def _checked_files(config: Config, wiring: "Board") -> dict[str, bytes]:
+    """Making the files is the last of the checks."""
+    from cellwarden_host.deployment import board_files, stored_config
+
     cells = config.cells or MAX_CELLS
-    files = board_files(config, wiring, cells)  # the last of the checks
+    files = board_files(config, wiring, cells)
     _, safe_level, open_drain = stored_config(config, wiring, cells)["outputs"]["CO"]
     if open_drain and not safe_level:
         note(
             "warning: CO is open-drain and its safe level is L, so it is not safe by itself while "
             "the board is in reset or unpowered. Build the gated CO stage of docs/hardware.md."
         )
-    if to_folder:
-        flashing.write_folder(to_folder, files)
-        note(f"Wrote {len(files)} files. These commands put them on a board:")
-        print(*flashing.plain_commands(to_folder, files, port), sep="\n")
-        return
-    remote = Remote(find_port(port))
-    try:
-        flashing.install(remote, config, wiring, cells, note)
-    except KeyboardInterrupt:
-        raise DeviceError("Interrupted. The board protects nothing: flash it again.") from None
-    note("Every file is verified. Restarting the board.")
-    _confirm(remote, config.part.name)
+    return files
 
 
 def _confirm(remote: "Remote", part: str) -> None:

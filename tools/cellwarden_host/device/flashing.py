@@ -4,10 +4,11 @@ import os
 import shlex
 import tempfile
 from binascii import crc32
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from cellwarden import store
 from cellwarden.causes import Fault
@@ -20,10 +21,13 @@ from cellwarden_host.deployment import (
     firmware_sources,
     has_native_emitter,
     precompile,
+    stored_config,
     without_native_code,
     write_files,
 )
 from cellwarden_host.device import survey as surveying
+from cellwarden_host.device.changes import describe_changes
+from cellwarden_host.device.link import Link, NotRunning
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.device.survey import Survey, dotted, parse_survey
 from cellwarden_host.errors import CellwardenError, DeviceError, InputError
@@ -31,26 +35,62 @@ from cellwarden_host.errors import CellwardenError, DeviceError, InputError
 Note = Callable[[str], None]
 
 _CONFIG = store.file_name("config")
+_FEW_FILES = 8
 _START_FILES = ("boot.py", "main.py")
 # mpy-cross's names, by the architecture field of sys.implementation._mpy.
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 10: "xtensawin"}  # virtual board, RP2040, ESP32
 _NATIVE_SAMPLE = b"@micropython.native\ndef sample(): pass\n"
 
 
+@contextmanager
+def held_config(remote: Remote) -> Iterator[dict[str, Any]]:
+    """The board's stored configuration. A refusal inside the block leaves the board running.
+
+    The console is asked first, so that a mistyped option does not stop protection.
+    """
+    config = {}
+    with suppress(NotRunning), Link(remote.port) as link:
+        config = link.config()
+    if config:
+        yield config
+        return
+    found = parse_survey(remote.execute(surveying.SCRIPT))
+    with _reset_if_refused(remote):
+        if not found.config:
+            why = (
+                "is damaged, or from a newer cellwarden" if _CONFIG in found.files else "is absent"
+            )
+            raise InputError(
+                f"Nothing was written: the board has no settings to keep, as its {_CONFIG} {why}. "
+                "Give --board, and --part (`cellwarden parts` lists them) or --config FILE.toml."
+            )
+        yield found.config
+
+
+@contextmanager
+def _reset_if_refused(remote: Remote) -> Iterator[None]:
+    try:
+        yield
+    except CellwardenError:
+        with suppress(DeviceError):
+            remote.run("reset")  # asking stopped whatever it was running
+        raise
+
+
 def install(remote: Remote, config: Config, board: Board, cells: int, note: Note) -> None:
     """Copy and verify. The board is left stopped, to be restarted."""
     found = parse_survey(remote.execute(surveying.SCRIPT))
-    try:
+    with _reset_if_refused(remote):
         _check_fit(found, board)
         sources = firmware_sources(config.family)
         if not has_native_emitter(found.mpy):
             sources = without_native_code(sources)
         architecture = matching_architecture(found.mpy)
         firmware = precompile(sources, architecture) if architecture else sources
-    except CellwardenError:
-        with suppress(DeviceError):
-            remote.run("reset")  # asking stopped whatever it was running
-        raise
+    changes = []
+    if _CONFIG in found.files:
+        changes = describe_changes(found.config, stored_config(config, board, cells))
+        note("\n".join(changes))
     files = board_files(config, board, cells, firmware)
     changed = [name for name, data in files.items() if not _holds(found, name, data)]
     form = f"precompiled for {architecture}" if architecture else "as source"
@@ -75,6 +115,8 @@ def install(remote: Remote, config: Config, board: Board, cells: int, note: Note
             f"{', '.join(wrong)} did not arrive intact, and the board protects nothing. "
             "Flash it again, with another USB cable if this recurs."
         )
+    if len(changes) > 1 and len(changed) > _FEW_FILES:
+        note("\n".join(changes))  # the list of files has pushed it off the screen
 
 
 def _check_fit(found: Survey, board: Board) -> None:

@@ -1,0 +1,80 @@
+"""A board's stored integers turned back into configuration keys, so that `flash` can keep them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from cellwarden_host.boards import Board, signals
+from cellwarden_host.catalogue import S8235A, Family
+from cellwarden_host.config import DELAY_US_PER_UF, Config, load_config
+from cellwarden_host.device.stored import stored_board, stored_family, stored_ntc
+from cellwarden_host.errors import InputError
+from cellwarden_host.keys import KEYS
+from cellwarden_host.records import RATIO_SCALE
+
+# What reading a configuration raises if its checksum is right but `flash` did not write it.
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+
+
+def stored_keys(stored: dict[str, Any]) -> dict[str, Any]:
+    """Each key of the family, as a configuration file would give it. The reverse of `settings`."""
+    family, chip = stored_family(stored), stored["chip"]
+    keys = {name: stored[name] for name in ("require_calibration", "watchdog_ms")}
+    for name, value in chip.items():
+        if name.endswith("_mv"):
+            keys[name.removesuffix("_mv") + "_v"] = value / 1000
+    if family in DELAY_US_PER_UF:
+        tcu_us_per_uf, tdl_us_per_uf = DELAY_US_PER_UF[family]
+        keys["cct_uf"] = _capacitor_uf(chip["tcu_us"], tcu_us_per_uf)
+        keys["cdt_uf"] = _capacitor_uf(chip["tdl_us"], tdl_us_per_uf)
+        keys["zero_volt"] = bool(chip["v0inh_mv"])
+    else:
+        keys["co_load"] = "fuse" if chip["fuse"] else "switch"
+        keys["co_active"] = "high" if chip["co_active_high"] else "low"
+        keys["co_output"] = "open-drain" if stored["outputs"]["CO"][2] else "cmos"
+    if family is S8235A:
+        keys["vhc_v"] = (chip["vcu_mv"] - chip["vcl_mv"]) / 1000
+        keys["tcu_s"] = chip["tcu_us"] / 1e6
+        keys["rvc_ohm"] = chip["offset_mv"]
+    if family.chip.HAS_THERMISTOR:
+        ntc = stored_ntc(stored)
+        keys |= {name: chip[name] / RATIO_SCALE for name in ("rthch", "rthcl", "rthdh", "rthdl")}
+        keys |= {"ntc_r25_ohm": ntc.r25_ohm, "ntc_b_k": ntc.b_k, "rth_ohm": ntc.rth_ohm}
+        keys["ntc_table"] = list(ntc.table)
+    # A missing key must raise, and not fall back on the catalogue. Only the table may be empty.
+    return {name: keys[name] for name in KEYS[family] if keys[name] != []}
+
+
+def _capacitor_uf(delay_us: int, us_per_uf: float) -> float:
+    """The roundest value that gives exactly this delay."""
+    candidates = (round(delay_us / us_per_uf, digits) for digits in range(10))
+    return next((uf for uf in candidates if round(uf * us_per_uf) == delay_us), 0.0)
+
+
+def kept_config(stored: dict[str, Any], overrides: Sequence[str], cells: int | None) -> Config:
+    """The board's part and settings with these changes, checked as any configuration is."""
+    try:
+        part, keys = stored["part"], stored_keys(stored) | {"cells": stored["chip"]["cells"]}
+    except MALFORMED:
+        raise _unreadable() from None
+    return load_config(part, None, overrides, cells, kept=keys)
+
+
+def kept_board(stored: dict[str, Any], family: Family) -> Board:
+    try:
+        board = replace(stored_board(stored), source="the board's pin map")
+    except MALFORMED:
+        raise _unreadable() from None
+    if missing := [name for name in signals(family) if name not in board.pins]:
+        raise InputError(
+            f"The board was flashed for another family, so it has no record of "
+            f"{', '.join(missing)}, which the {family.name} needs. Give --board."
+        )
+    return board
+
+
+def _unreadable() -> InputError:
+    return InputError(
+        "This cellwarden cannot read the board's settings, so it cannot keep them. "
+        "Give --board, and --part or --config."
+    )
