@@ -1,0 +1,72 @@
+"""One case of the campaign, and how it is played on the fake board."""
+
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from cellwarden_host.config import Config
+from cellwarden_host.engines import Ripple, Setup, open_rig
+from cellwarden_host.records import Row
+
+
+class Pack(NamedTuple):
+    cells_mv: tuple[int, ...]
+    ripple: Ripple | None = None
+
+
+@dataclass
+class Case:
+    """Each track is a list of (time in µs, value) in order of time, starting at 0."""
+
+    kind: str
+    config: Config
+    setup: Setup
+    packs: list
+    pins: dict[str, list]
+    temps_c: list = field(default_factory=lambda: [(0, 25)])
+    faults: list = field(default_factory=lambda: [(0, "none")])
+    flips: list = field(default_factory=list)  # (time, (transfers ahead, bit)), from any time
+    noise_lsb: float = 0.5
+    end_us: int = 0
+
+    @property
+    def cells(self):
+        return len(self.packs[0][1].cells_mv)
+
+    @property
+    def fuse(self):
+        return self.config.values.get("co_load") == "fuse"
+
+    def changes(self):
+        """Every track as one list of (time, track, value)."""
+        tracks = {"pack": self.packs, "temp": self.temps_c, "fault": self.faults}
+        tracks |= {"flip": self.flips, **self.pins}
+        merged = [(at, name, value) for name, track in tracks.items() for at, value in track]
+        return sorted((each for each in merged if each[0] < self.end_us), key=lambda each: each[0])
+
+
+def play(case, engine="board"):
+    """Each output's track, with the levels "H" and "L"."""
+    moments = [(at, list(group)) for at, group in groupby(case.changes(), lambda each: each[0])]
+    ends_us = [at for at, _ in moments[1:]] + [case.end_us]
+    state, outputs = {}, {}
+
+    def row_after(changes):
+        state.update((name, value) for _, name, value in changes)
+        pins = {name: value for _, name, value in changes if name in case.pins}
+        return Row(0, state["pack"].cells_mv, state["temp"], None, pins, state["fault"])
+
+    first = row_after(moments[0][1])
+    with open_rig(case.config, first, (case.cells,), engine, setup=case.setup) as rig:
+        for (_, changes), until_us in zip(moments, ends_us, strict=True):
+            row = row_after(changes)
+            if "flip" in state:
+                rig.probes[0].target.mcu.circuit.corrupt(*state.pop("flip"))
+            if state["pack"].ripple:
+                events = rig.pulse(row, state["pack"].ripple, until_us)
+            else:
+                rig.apply(row)
+                events = rig.run(until_us)
+            for event in events:
+                outputs.setdefault(event.pin, []).append((event.time_us, event.level))
+    return outputs

@@ -1,0 +1,74 @@
+"""The campaign's command line and its report."""
+
+import argparse
+from collections import Counter, defaultdict
+from itertools import islice
+from multiprocessing import Pool
+
+from campaign.case import play
+from campaign.kinds import KINDS, draw_case
+from campaign.reaction import AIM_US
+from campaign.runner import seeds_of, try_case
+from cellwarden_host.engines import Setup
+
+
+def main():
+    parser = argparse.ArgumentParser("campaign", description="Exits with 1 if any case fails.")
+    parser.add_argument("cases", type=int)
+    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first seed")
+    parser.add_argument("--kind", action="append", choices=KINDS, help="only cases of this kind")
+    parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
+    parser.add_argument("--show", action="store_true", help="print each case's inputs and outputs")
+    options = parser.parse_args()
+    if options.cases < 1:
+        parser.error("a campaign needs at least one case")
+    seeds = list(islice(seeds_of(options.kind or KINDS, options.first), options.cases))
+    for seed in seeds if options.show else ():
+        show(seed)
+    totals, times_us = {kind: Counter() for kind in KINDS}, defaultdict(list)
+    with Pool(options.jobs) as pool:
+        for outcome in pool.imap_unordered(try_case, seeds, 20):
+            totals[outcome.kind].update(outcome.counts)
+            for fault, took_us in outcome.reactions:
+                times_us[fault].append(took_us)
+            for finding in outcome.findings:
+                print(finding, flush=True)
+    print_totals({kind: counts for kind, counts in totals.items() if counts})
+    if times_us:
+        print_reactions(times_us)
+    return int(any(counts["failed"] for counts in totals.values()))
+
+
+def show(seed):
+    case = draw_case(seed, Setup())
+    print(f"seed {seed}: {case.config.part.name} {dict(case.config.values)}")
+    print(f"ADC clock {case.setup.adc_clock:.4f}, noise {case.noise_lsb:.1f}, end {case.end_us} µs")
+    outputs = play(case)
+    outputs.pop("VREG", None)
+    edges = [(at, f"-> {pin}", level) for pin, track in outputs.items() for at, level in track]
+    for at, name, value in sorted(case.changes() + edges, key=lambda each: each[0]):
+        print(f"{at:>10} {name} {value}")
+
+
+def print_totals(totals):
+    columns = list(next(iter(totals.values())))
+    print(f"\n{'kind':<12}" + "".join(f"{name:>13}" for name in columns))
+    for kind, counts in (totals | {"all": sum(totals.values(), Counter())}).items():
+        print(f"{kind:<12}" + "".join(f"{counts[name]:>13.0f}" for name in columns))
+    print(f"{1000 * counts['processor s'] / counts['cases']:.1f} ms of processor time a case")
+
+
+def print_reactions(times_us):
+    print(
+        f"\n{'ms to safe':<12}{'faults':>8}{'median':>8}{'90 %':>8}{'99 %':>8}{'worst':>8}", end=""
+    )
+    print(f"  over {AIM_US // 1000} ms")
+    every_us = [took_us for each in times_us.values() for took_us in each]
+    for fault, each in [*sorted(times_us.items()), ("all", every_us)]:
+        each = sorted(each)
+        figures = [
+            each[min(len(each) * share // 100, len(each) - 1)] for share in (50, 90, 99, 100)
+        ]
+        late = sum(took_us > AIM_US for took_us in each)
+        columns = "".join(f"{took_us / 1000:>8.1f}" for took_us in figures)
+        print(f"{fault:<12}{len(each):>8}{columns}{late:>12}")
