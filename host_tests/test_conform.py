@@ -27,6 +27,21 @@ ONCE = {
     "S-8235AAJ": {"tTR", "tSHORT", "tCU", "tCTL", "tLOGIC"},
     "S-8265CAB": {"tTR", "tCBON", "tCBOFF", "tTEST", "tTST"},
 }
+# These are measured on all cells at once, and on each in turn; those in FEW_PULSED only on cell 2.
+PULSED = {
+    "S-8255BAB": {"tCUPULSED", "tDLPULSED", "tFALSE"},
+    "S-8225AAF": {"tCUPULSED", "tDLPULSED", "tFALSE"},
+    "S-8235AAJ": {"tCUPULSED", "tFALSE"},
+    "S-8265CAB": {"tCUPULSED", "tFALSE"},
+}
+FEW_PULSED = {
+    "S-8255BAB": {"tCUPULSED", "tDLPULSED"},
+    "S-8225AAF": {"tCUPULSED", "tDLPULSED"},
+    "S-8235AAJ": {"tFALSE"},
+    "S-8265CAB": set(),
+}
+# A constant this far out spoils the same delay under pulses too.
+ALSO_PULSED = {4900: {"tCUPULSED"}, 69_000: {"tDLPULSED"}, 3_000_000: {"tCUPULSED"}}
 
 
 def measured(report, symbol):
@@ -71,6 +86,9 @@ def test_the_whole_firmware_passes(part, engine):
     assert report.misses == []
     passed = {(each.symbol, each.cell) for each in report.results if each.verdict == "pass"}
     each_cell = {(symbol, cell) for symbol in EACH_CELL[part] for cell in range(1, 6)}
+    for symbol in PULSED[part]:
+        cells = [2] if symbol in FEW_PULSED[part] else range(1, 6)
+        each_cell |= {(symbol, cell) for cell in (*cells, None)}
     assert passed == each_cell | {(symbol, None) for symbol in ONCE[part]}
 
 
@@ -90,8 +108,8 @@ def test_limits_are_the_datasheets(cellwarden):
 def test_pin_currents_are_listed_as_not_emulated(cellwarden):
     table = cellwarden("conform", "S-8265CAA").out
     assert "not emulated: output pin current: ICOH ICOL ICOLL" in table
-    assert table.endswith("S-8265CAA: 46 passed, 0 missed, 10 not emulated\n")
-    assert table.count(" pass ") == 46
+    assert table.endswith("S-8265CAA: 58 passed, 0 missed, 10 not emulated\n")
+    assert table.count(" pass ") == 58
 
 
 @pytest.mark.parametrize(
@@ -128,8 +146,23 @@ def test_a_wrong_constant_is_measured_and_nothing_else_is_blamed(
     part, setting, value, symbol, expected, accuracy
 ):
     report = conform(load_config(part).with_settings(**{setting: value}))
-    assert missed(report) - {"tBU+tCBOFF"} == {symbol}
+    assert missed(report) - {"tBU+tCBOFF"} == {symbol} | ALSO_PULSED.get(value, set())
     assert all(abs(found - expected) <= accuracy for found in measured(report, symbol))
+
+
+@pytest.mark.parametrize(
+    ("part", "settings", "symbols"),
+    [
+        ("S-8235AAK", {"ttr_us": 100}, {"tCUPULSED"}),
+        ("S-8265CAB", {"ttr_us": 100}, {"tCUPULSED"}),
+        ("S-8235AAK", {"vcu_mv": 4180}, {"tFALSE"}),
+        ("S-8265CAB", {"vbu_mv": 3300, "vbl_mv": 3300}, {"tFALSE"}),
+        ("S-8255BAB", {"tdl_us": 1000}, {"tDLPULSED", "tFALSE"}),
+        ("S-8225AAA", {"tcu_us": 1000}, {"tCUPULSED", "tFALSE"}),
+    ],
+)
+def test_pulses_catch_a_timer_that_dips_restart_and_one_that_peaks_trip(part, settings, symbols):
+    assert missed(conform(load_config(part).with_settings(**settings), only=["pulses"])) == symbols
 
 
 def test_a_part_just_inside_its_limits_passes():
@@ -144,7 +177,7 @@ def test_a_broken_threshold_and_delay_both_fail_the_command(cellwarden, monkeypa
     assert result.code == 1
     assert "VCU           3   4.205    4.260   4.245 V     MISS" in result.out
     assert "tDL           3   0.670    0.500   1.330 s     MISS" in result.out
-    assert "10 missed (VCU, tDL)" in result.out
+    assert "12 missed (VCU, tDL, tDLPULSED)" in result.out
 
 
 def test_bugs_in_the_firmwares_source_fail_the_command(cellwarden, monkeypatch):
@@ -182,7 +215,12 @@ def test_swapped_self_test_outputs_are_missed():
 @pytest.mark.parametrize(
     ("part", "settings", "symbols", "problem"),
     [
-        ("S-8225AAA", {"vcu_mv": 9000}, {"VCU", "VCL", "tCU", "tRELEASE"}, "CO never went L"),
+        (
+            "S-8225AAA",
+            {"vcu_mv": 9000},
+            {"VCU", "VCL", "tCU", "tRELEASE", "tCUPULSED"},
+            "CO never went L",
+        ),
         ("S-8255BAB", {"v0inh_mv": 0}, {"V0INH"}, "CO never went L"),
         ("S-8235AAA", {"offset_mv": 0}, {"tSELFTEST"}, "CO never went H"),
         ("S-8235AAA", {"ttr_us": 900_000}, {"tTR"}, "tCU was not restarted by a dip of 128 ms"),

@@ -34,7 +34,7 @@ OnlyOption = Annotated[
     typer.Option(
         "--only",
         metavar="NAME,...",
-        help="Measure only these: thresholds, delays, pins, or symbols such as VCU.",
+        help="Measure only these: thresholds, delays, pins, pulses, or symbols such as VCU.",
     ),
 ]
 BoardOption = Annotated[

@@ -27,8 +27,8 @@ def conform(
 ) -> Report:
     """Measure a five-cell protector against `datasheet.limits(config)`.
 
-    `only` names groups (thresholds, delays, pins) or symbols. Without it every item is measured,
-    and those that are not emulated are listed too.
+    `only` names groups (thresholds, delays, pins, pulses) or symbols. Without it every item is
+    measured, and those that are not emulated are listed too.
     """
     check_selection([config], only)
     bench, items = plan(config, engine, image, setup)

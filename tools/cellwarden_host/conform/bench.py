@@ -5,7 +5,7 @@ Only the levels and times of the output pins get through to the procedures.
 
 from collections.abc import Callable, Mapping
 
-from cellwarden_host.engines import Rig
+from cellwarden_host.engines import Rig, Ripple
 from cellwarden_host.records import RATIO_SCALE, Row
 
 CELLS = range(1, 6)
@@ -48,13 +48,14 @@ class Bench:
         self._rig: Rig | None = None
         self._row = Row(0, (rest_mv,) * len(CELLS), th_ratio=0.5, pins=idle_inputs)
         self._rest_row = self._row
+        self._ripple: Ripple | None = None
         self._running = self._dead = False
         self._phases = 0
 
     def power_down(self) -> None:
         if self._rig:
             self._rig.close()
-        self._rig = None
+        self._rig = self._ripple = None
         self._running = False
 
     def _power_up(self) -> None:
@@ -81,7 +82,7 @@ class Bench:
 
     def _apply(self, row: Row) -> None:
         assert self._rig
-        self._row = row
+        self._row, self._ripple = row, None
         self._rig.apply(row)
 
     def set_cell(self, cell: int, cell_mv: int, others_mv: int | None = None) -> None:
@@ -89,6 +90,17 @@ class Bench:
         others_mv = self.rest_mv if others_mv is None else others_mv
         cells_mv = tuple(cell_mv if each == cell else others_mv for each in CELLS)
         self._apply(self._row._replace(cells_mv=cells_mv))
+
+    def pulse(
+        self, cell: int | None, base_mv: int, pulse_mv: int, period_us: int, width_us: int
+    ) -> None:
+        """A square wave on that cell, or on all, from its first pulse until any other stimulus."""
+        pulsed = [cell in (None, each) for each in CELLS]
+        self._row = self._row._replace(
+            cells_mv=tuple(base_mv if each else self.rest_mv for each in pulsed)
+        )
+        swings_mv = tuple((pulse_mv - base_mv) * each for each in pulsed)
+        self._ripple = Ripple(swings_mv, period_us, width_us, self.now_us)
 
     def set_ratio(self, ratio: int) -> None:
         self._apply(self._row._replace(th_ratio=ratio / RATIO_SCALE))
@@ -100,7 +112,11 @@ class Bench:
         assert self._rig
         self.now_us += duration_us
         self.spent_us += duration_us
-        for event in self._rig.run(self.now_us):
+        if self._ripple:
+            events = self._rig.pulse(self._row, self._ripple, self.now_us)
+        else:
+            events = self._rig.run(self.now_us)
+        for event in events:
             self.levels[event.pin] = event.level
             self.edges_us.setdefault(event.pin, []).append(event.time_us)
             # A fault moves CO and DO too, and must not be taken for a detection.

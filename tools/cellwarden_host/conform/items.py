@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cellwarden_host.datasheet import Limit
 
-THRESHOLDS, DELAYS, PINS = GROUPS = ("thresholds", "delays", "pins")
+THRESHOLDS, DELAYS, PINS, PULSES = GROUPS = ("thresholds", "delays", "pins", "pulses")
 PASS, MISS, NOT_EMULATED = "pass", "miss", "not emulated"
 
 Measure = Callable[[], Sequence[float]]  # a value from each trial, in the unit of the limit

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from cellwarden_host.conform.bench import CELLS, REST_RATIO, Bench
 from cellwarden_host.conform.items import DELAYS, PINS, THRESHOLDS, Item, patience_us, typical_mv
+from cellwarden_host.conform.pulses import ALIASING, FEW, Pulses
 from cellwarden_host.conform.ramps import (
     LOWEST_RELEASE_MV,
     CellRamp,
@@ -47,6 +48,7 @@ def s8225a(bench: Bench, limits: Limits) -> Iterator[Item]:
     yield from _voltages(bench, limits)
     yield from _delays(bench, limits, overcharged_mv=4500)
     yield from _control_pins(bench, limits)
+    yield from _pulses(bench, limits)
 
 
 def s8255b(bench: Bench, limits: Limits) -> Iterator[Item]:
@@ -56,6 +58,7 @@ def s8255b(bench: Bench, limits: Limits) -> Iterator[Item]:
     yield from _temperature_delay(bench, limits["tTH"])
     yield from _control_pins(bench, limits)
     yield from _power_saving(bench, limits)
+    yield from _pulses(bench, limits)
 
 
 def _voltages(bench: Bench, limits: Limits) -> Iterator[Item]:
@@ -96,6 +99,17 @@ def _delays(bench: Bench, limits: Limits, overcharged_mv: int) -> Iterator[Item]
             yield Item(DELAYS, symbol, f"{name} delay", limits[symbol], swing.there, cell)
         for cell, swing in swings.items():
             yield Item(DELAYS, "tRELEASE", f"{name} release", limits["tRELEASE"], swing.back, cell)
+
+
+def _pulses(bench: Bench, limits: Limits) -> Iterator[Item]:
+    """Any dip restarts a monitor's timer, so only a wave that never dips may trip it."""
+    for threshold, delay, pin, sign in (("VCU", "tCU", "CO", 1), ("VDL", "tDL", "DO", -1)):
+        wave = partial(Pulses, bench, pin, limits[delay])
+        limit_mv = typical_mv(limits[threshold])
+        past = wave(limit_mv + sign * 100, limit_mv + sign * 450, duty=0.5)
+        yield from past.must_trip(f"{delay}PULSED", FEW)
+        across = wave(limit_mv - sign * 450, limit_mv + sign * 200, duty=0.4)
+        yield from across.must_not_trip(ALIASING)
 
 
 def _control_pins(bench: Bench, limits: Limits) -> Iterator[Item]:

@@ -5,6 +5,7 @@ from functools import partial
 
 from cellwarden_host.conform.bench import CELLS, Action, Bench, Miss, nothing
 from cellwarden_host.conform.items import DELAYS, PINS, Item, patience_us, typical_mv
+from cellwarden_host.conform.pulses import ALIASING, FEW, Pulses
 from cellwarden_host.conform.ramps import LOWEST_RELEASE_MV, CellRamp, cell_items, rising_ramp
 from cellwarden_host.conform.timing import Swing, pin_items, pin_swing, timer_reset_s
 from cellwarden_host.datasheet import Limit
@@ -51,6 +52,14 @@ def procedures(bench: Bench, limits: Mapping[str, Limit], offset_mv: int) -> Ite
         measure = partial(_self_test_s, bench, cell, cells_mv, limit)
         yield Item(DELAYS, "tSELFTEST", "testing clock to CO H", limit, measure, cell)
     yield from _pins(bench, limits)
+    yield from _pulses(bench, limits)
+
+
+def _pulses(bench: Bench, limits: Mapping[str, Limit]) -> Iterator[Item]:
+    """tTR carries the timer through the dips, so only a wave that never peaks is spared."""
+    wave, vcu_mv = partial(Pulses, bench, "CO", limits["tCU"]), typical_mv(limits["VCU"])
+    yield from wave(vcu_mv - 100, vcu_mv + 350, duty=0.6).must_trip("tCUPULSED", ALIASING)
+    yield from wave(vcu_mv - 400, vcu_mv - 50, duty=0.6).must_not_trip(FEW)
 
 
 def _hysteresis_v(vcu: CellRamp, release: CellRamp, cell: int) -> float:

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 from cellwarden_host.conform.bench import CELLS, Action, Bench, nothing, opposite
 from cellwarden_host.conform.items import DELAYS, PINS, Item, patience_us, typical_mv
+from cellwarden_host.conform.pulses import ALIASING, Pulses
 from cellwarden_host.conform.ramps import LOWEST_RELEASE_MV, cell_items, rising_ramp
 from cellwarden_host.conform.timing import Swing, shortest_pulses_s, timer_reset_s, trials_for
 from cellwarden_host.datasheet import Limit
@@ -29,6 +30,22 @@ def procedures(bench: Bench, limits: Limits) -> Iterator[Item]:
     yield from _delays(bench, limits)
     yield from _balancing(bench, limits)
     yield from _test_mode(bench, limits)
+    yield from _pulses(bench, limits)
+
+
+def _in_turn(first: Limit, then: Limit) -> Limit:
+    return Limit(first.low + then.low, first.typical + then.typical, first.high + then.high, "s")
+
+
+def _pulses(bench: Bench, limits: Limits) -> Iterator[Item]:
+    """tTR carries tCU through dips, but any dip under VBU restarts tBU, which must run first."""
+    wave = partial(Pulses, bench, "CO", _in_turn(limits["tBU"], limits["tCU"]))
+    vbu_mv, vcu_mv = typical_mv(limits["VBU"]), typical_mv(limits["VCU"])
+    past = wave(_balancing_mv(limits), vcu_mv + 350, duty=0.6)
+    yield from past.must_trip("tCUPULSED", ALIASING)
+    peak_mv = vcu_mv + 50
+    across = wave(vbu_mv - max(500, peak_mv - vbu_mv), peak_mv, duty=0.24)
+    yield from across.must_not_trip(ALIASING)
 
 
 def _drive_tst(bench: Bench, levels: str) -> None:
@@ -98,8 +115,8 @@ def _delays(bench: Bench, limits: Limits) -> Iterator[Item]:
 
 
 def _balancing(bench: Bench, limits: Limits) -> Iterator[Item]:
-    tbu, off, on = limits["tBU"], limits["tCBOFF"], limits["tCBON"]
-    both = Limit(tbu.low + off.low, tbu.typical + off.typical, tbu.high + off.high, "s")
+    off, on = limits["tCBOFF"], limits["tCBON"]
+    both = _in_turn(limits["tBU"], off)
 
     def start_bleeding(cell: int) -> int:
         bench.rest()
