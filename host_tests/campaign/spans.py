@@ -61,7 +61,10 @@ class Spans:
 
     def until(self, release):
         """A latch that these spans set, and that `release` clears once they have ended."""
-        return Spans((start, (release & Spans([(end, FOREVER)])).first()) for start, end in self)
+        return Spans(
+            (start, next((max(began, end) for began, ended in release if ended > end), FOREVER))
+            for start, end in self
+        )
 
 
 def steps(track):
