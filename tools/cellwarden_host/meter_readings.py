@@ -3,6 +3,7 @@
 import re
 from itertools import pairwise
 
+from cellwarden_host.config import MAX_CELLS, MIN_CELLS
 from cellwarden_host.errors import InputError
 
 # Below this the meter's last digit weighs too much, and above it no cell is healthy.
@@ -30,6 +31,17 @@ def parse_cells_v(text: str) -> list[float]:
 def parse_cell_v(text: str) -> float:
     """One cell's millivolts."""
     return _checked(_millivolts(text))
+
+
+def parse_pack_v(text: str) -> float:
+    """The millivolts across all of one board's cells."""
+    pack_mv, low_mv, high_mv = _millivolts(text), MIN_CELLS * _LOWEST_MV, MAX_CELLS * _HIGHEST_MV
+    if not low_mv <= pack_mv <= high_mv:
+        raise InputError(
+            f"{pack_mv / 1000:g} V is not from {low_mv / 1000:g} to {high_mv / 1000:g} V. Give the "
+            "volts across all of this board's cells, with the red probe on cell 1's positive end."
+        )
+    return pack_mv
 
 
 def _millivolts(text: str) -> float:

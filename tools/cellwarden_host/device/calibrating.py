@@ -10,6 +10,7 @@ from cellwarden import causes, store
 from cellwarden_host.calibration import ONE, Dividers
 from cellwarden_host.calibration_backup import save_backup
 from cellwarden_host.calibration_fit import CELLS_ON_ADC_A, SAMPLES
+from cellwarden_host.device.interruption import Progress
 from cellwarden_host.device.link import Link
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.device.trust import measures_cells
@@ -45,9 +46,10 @@ class Subject:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self.config = link.config()
+        self.config, status = link.config(), link.status()
         if not self.config:
-            _check_measuring(link.status())
+            _check_measuring(status)
+        self.calibrated = bool(status["calibrated"])
         front_end = self.config["front_end"]
         self.dividers = Dividers(front_end["top_ohm"], front_end["bottom_ohm"])
         self.tolerance: float = front_end["tolerance_ppm"] / 1e6
@@ -73,10 +75,6 @@ class Subject:
                     f"{_STEADY_MV} mV is the limit. Take off any load or charger, let the cells "
                     "rest, and look for a loose lead."
                 )
-
-    @property
-    def calibrated(self) -> bool:
-        return bool(self._statuses[-1]["calibrated"])
 
     @property
     def codes(self) -> list[float]:
@@ -111,8 +109,9 @@ def _check_measuring(status: Status) -> None:
 class Stopped:
     """The board with protection stopped and its outputs safe."""
 
-    def __init__(self, remote: Remote) -> None:
+    def __init__(self, remote: Remote, progress: Progress) -> None:
         self._remote = remote
+        self._progress = progress
         self.board_id = bytes.fromhex(remote.execute(_IDENTIFY).split()[-1]).hex()
 
     def compare_adcs(self, config: dict[str, Any]) -> float:
@@ -133,17 +132,21 @@ class Stopped:
         """Nothing is replaced until both the old and the new calibration are safe on the host."""
         old = self._remote.read(_FILE)
         if old is not None:
-            kept("previous", save_backup(old, self.board_id, "previous"))
+            self._progress.previous_backup = save_backup(old, self.board_id, "previous")
+            kept("previous", self._progress.previous_backup)
         kept("new", save_backup(data, self.board_id, "new"))
+        self._progress.new_file = data
         self._remote.replace(_FILE, data)
+        self._progress.is_stored = True
 
 
 @contextmanager
-def stopped(remote: Remote) -> Iterator[Stopped]:
-    """Protection starts again however the block ends."""
+def stopped(remote: Remote, progress: Progress) -> Iterator[Stopped]:
+    """Protection starts again however the block ends; after Ctrl-C, `reporting_ctrl_c` does it."""
+    progress.stopped = remote
     try:
-        yield Stopped(remote)
-    except BaseException as error:
+        yield Stopped(remote, progress)
+    except Exception as error:
         try:
             remote.restart()
         except DeviceError as also:
@@ -154,3 +157,4 @@ def stopped(remote: Remote) -> Iterator[Stopped]:
         raise DeviceError(
             f"The board did not accept the calibration: {status['fault']} ({status['detail']})."
         )
+    progress.is_live, progress.stopped = True, None
