@@ -65,6 +65,7 @@ class Ads1115:
     def __init__(self, bus: "Bus", address: int, overlap: bool) -> None:
         self.address = address
         self.state = array("i", [0, 0, 1200, overlap] + [0] * 25)
+        self.needs_reset = False  # it may be in a conversion that it was never meant to start
         self._bus = bus
 
     def start(self, conversion: bytes) -> None:
@@ -154,6 +155,7 @@ class Ads1115:
         if not self._is_set(word):
             read(self.address, _CONFIG, word)  # it may have been corrupted on the way here
             if not self._is_set(word):
+                self.needs_reset = True
                 raise self.fault(word[0] << 8 | word[1], causes.ADC_RESET)
             return
         if state[_WAIT_US] < LONGEST_CONVERSION_US:
@@ -162,6 +164,7 @@ class Ads1115:
         overdue = ticks_diff(ticks_us(), state[STARTED_US]) > _TIMEOUT_US
         read(self.address, _CONFIG, word)
         if overdue and word[0] | _START == state[_SETTING] != word[0]:
+            self.needs_reset = True
             raise self.fault(1, causes.ADC_FROZEN)
 
     def _absent(self) -> Fault:

@@ -5,7 +5,7 @@ comes round, and keeps the level that the chip last accepted. In the turn after,
 protects counts.
 """
 
-from machine import Pin
+from machine import Pin, mem8
 
 from cellwarden import port
 from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
@@ -31,6 +31,10 @@ class Lines:
         self.moved = 0  # pins that have had an edge since the last `read`
         self._pins = [_open(*wiring[name]) for name in names]
         self._readers: Any = [pin.value for pin in self._pins]
+        self._latches = [port.edge_latch(wiring[name][0]) for name in names]
+        # To start from, until each pin has shown its own level for the whole of its delay.
+        self.resting = _mask(names, tuple(name for name in names if wiring[name][1]))
+        self.resting &= ~_mask(names, _PROTECTS_HIGH)
         self._protects_low = _mask(names, _PROTECTS_LOW)
         self._protects_high = _mask(names, _PROTECTS_HIGH)
         self._edges_left = [_EDGES] * len(names)
@@ -63,8 +67,21 @@ class Lines:
         self._raw = raw
         if seen:
             self._seen |= seen
-        held = self._held(raw) if self.restless else 0
-        return raw & ~held | accepted & held  # type: ignore[no-any-return]
+        if self.restless:
+            held = self._held(raw)
+            raw = raw & ~held | accepted & held
+        if raw != accepted:
+            self._find_waiting_edges(raw ^ accepted)
+        return raw
+
+    @micropython.native
+    def _find_waiting_edges(self, pins: int) -> None:
+        """A level has not lasted if an edge is still queued behind other interrupts."""
+        bit = 1
+        for address, edges in self._latches:
+            if pins & bit and edges and mem8[address] & edges:
+                self.moved |= bit
+            bit <<= 1
 
     def _held(self, raw: int) -> int:
         protecting = raw & self._protects_high | ~raw & self._protects_low

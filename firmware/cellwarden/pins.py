@@ -35,7 +35,7 @@ class Pins:
 
     def start(self) -> None:
         self._lines.listen(self._on_edge)
-        self.poll()  # the first reading may have been a glitch; this fixes it before a sweep ends
+        self.poll()
 
     def stop(self) -> None:
         self._stopped = True

@@ -32,6 +32,7 @@ _RP2_WATCHDOG_ENABLE = 1 << 30
 _RP2_WATCHDOG_REASON = 0x40058008
 _RP2_WATCHDOG_SCRATCH_4 = 0x4005801C
 _RP2_WATCHDOG_ARMED = 0x6AB73121  # what pico-sdk leaves there, unless it means to reboot
+_RP2_EDGE_LATCHES = 0x400140F0  # IO_BANK0's INTR0: four bits a pin, the upper two for its edges
 _ESP32_PAUSE_MS = const(7 * 24 * 3600 * 1000)
 
 
@@ -42,6 +43,11 @@ def has_pull(gpio: int) -> bool:
 def has_pins_of(platform: str) -> bool:
     """Whether GPIO numbers meant for that port are harmless here. Some chips' run their flash."""
     return platform == sys.platform and (KNOWN_CHIP or not ESP32)
+
+
+def edge_latch(gpio: int) -> "tuple[int, int]":
+    """A byte's address, and its bits that show an edge whose interrupt has yet to run."""
+    return _RP2_EDGE_LATCHES + gpio // 2, 0 if ESP32 else 0xC << gpio % 2 * 4
 
 
 def set_watchdog(timeout_ms: int) -> "machine.WDT | None":

@@ -21,6 +21,9 @@ _SWEPT_LONG_US = const(30_000)
 _BRIEF_DWELL_US = const(9000)
 _CHECK_FROM_US = const(17_500)  # before a timer's end: time for a dwell, and the sweep before it
 _DIP_LIMIT_US = const(19_900)  # a dip of 20 ms must restart tCU, so a dwell may not outlast one
+# Noise must not restart a timer: a cell that is only this far inside has to stay there a while.
+_NOISE_MV = const(30)
+_NOISE_SWEEPS = const(3)
 _NONE = const(-1)
 
 
@@ -87,6 +90,8 @@ class ExpiryWatch:
         self._sampler = sampler
         self.detector = detector
         self._cleared = 0  # bit n: a dwell has found cell n inside the limit
+        self._latest = _NONE  # the cell that was last furthest past it
+        self._overruled = 0
         detector.timer.may_expire = False
 
     def is_past(self, cell: int, cell_mv: int) -> bool:
@@ -98,30 +103,45 @@ class ExpiryWatch:
         """May correct `cells_mv`. Returns whether it must see the next reading too."""
         detector, sampler = self.detector, self._sampler
         timer, worst = detector.timer, self._worst(cells_mv)
-        if worst == _NONE:
+        if worst != _NONE:
+            self._overruled = 0
+        elif timer.elapsed_us != IDLE and not (detector.cause or self._cleared):
+            worst = self._overrule_noise(cells_mv)
+        self._latest = worst
+        if worst == _NONE or detector.cause:
             self._cleared = 0
-            timer.may_expire = False
-            return False
-        if detector.cause:
-            timer.may_expire = True
-        elif not (timer.may_expire or sampler.dwelt):
+            timer.may_expire = worst != _NONE
+        elif not timer.may_expire:
             sampler.timing = timer.elapsed_us != IDLE
-            if sampler.left_us(timer) < _CHECK_FROM_US:
+            if sampler.left_us(timer) >= _CHECK_FROM_US:
+                self._cleared = 0
+            elif not sampler.dwelt:
                 brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
                 self.check(worst, _BRIEF_DWELL_US if brief else DWELL_US)
-        return True
+        return worst != _NONE
 
     def check(self, cell: int, longest_us: int) -> None:
         detector = self.detector
-        limit_mv, inwards = detector.limit_mv + detector.side, -detector.side
+        limit_mv, inwards = detector.limit_mv - detector.side * _NOISE_MV, -detector.side
         # With a second cell past the limit, the two may be taking turns, which keeps the IC's
         # timer running. One sample inside then proves nothing, but a mean inside does.
         cell_mv = self._sampler.dwell(cell, limit_mv, 0 if self._cleared else inwards, longest_us)
         if self.is_past(cell, cell_mv):
             detector.timer.may_expire = True
+            self._cleared = 0
         else:
             self._cleared |= 1 << cell
             self._sampler.saw_pulses()
+
+    def _overrule_noise(self, cells_mv: list[int]) -> int:
+        cell, limit_mv, side = self._latest, self.detector.limit_mv, self.detector.side
+        self._overruled += 1
+        if cell == _NONE or self._overruled > _NOISE_SWEEPS:
+            return _NONE
+        if (limit_mv - cells_mv[cell]) * side > _NOISE_MV:
+            return _NONE
+        cells_mv[cell] = limit_mv + side
+        return cell
 
     def _worst(self, cells_mv: list[int]) -> int:
         detector, worst = self.detector, _NONE

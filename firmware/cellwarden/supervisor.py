@@ -48,7 +48,7 @@ class Supervisor:
         self._lines = lines = Lines([name for name, _ in kind.INPUTS], config["inputs"])
         i2c = config["i2c"]
         bus = Bus(i2c["bus"], i2c["sda"], i2c["scl"])
-        self.chip = chip = kind(config["chip"], lines.read(0))
+        self.chip = chip = kind(config["chip"], lines.resting)
         self.pins = Pins(chip, lines, config, events)
         self.policy = Policy(chip, held)
         cells = config["chip"]["cells"]
@@ -167,8 +167,8 @@ class Supervisor:
         else:
             self.failures = (self.failures + 1) & COUNT_MASK
         self._due = False
-        if not isinstance(fault, WiringFault):
-            self.sampler.sweep.stop(fault.cause)
+        if self.chip.blind or not isinstance(fault, WiringFault):
+            self.sampler.sweep.stop()
         now_us = ticks_us()
         dt_us, self._tried_us = ticks_diff(now_us, self._tried_us), now_us
         lasting = self.policy.reject(fault, dt_us)

@@ -28,11 +28,13 @@ VREG = command(ads1115.AIN3, ads1115.FS_4096_MV)
 _CELLS = (_CELL_1, _CELL_2, _MINUS_CELL_3, _CELL_4, _CELL_5)
 
 _MOVED_CODES = const(8)
+_SHORTED_CODES = const(64)  # a stuck ADC may repeat an unused cell, which only a whole sweep shows
 
 # Pulses in step with the sweep would meet each cell at the same phase for ever. So where a bit
 # of this pattern is set, the order turns: one sweep's last conversion is the next one's first.
-_TURNS = const(0b0110100110010110)
-_TURN_COUNT = const(16)
+# The pattern came from a search for the shortest time that any frequency can stay hidden.
+_TURNS = const(0b1110100000111)
+_TURN_COUNT = const(13)
 
 
 def _silent(first: int, second: int, third: int) -> bool:
@@ -56,7 +58,7 @@ class Sweep:
         self._b = Ads1115(bus, addresses[1], False)
         self._turning = turning
         self._turn = self._first = 0
-        self._converting = self._aligned = self._misconfigured = False
+        self._converting = self._aligned = False
         self._dwelling_on = -1
         self._incoming = [0] * 6  # ADC A's three results, then ADC B's
         self._on_b = [_CELL_4, _CELL_5, VC4]
@@ -73,10 +75,9 @@ class Sweep:
         self._a.state[CAREFUL] = on_a
         self._b.state[CAREFUL] = on_b
 
-    def stop(self, cause: str = "") -> None:
+    def stop(self) -> None:
         """The ADCs finish what they began, then power down."""
         self._converting = False
-        self._misconfigured = cause in (causes.ADC_RESET, causes.ADC_FROZEN)
 
     @micropython.native
     def run(self, spare: bytes, urgent: "Idle", idle: "Idle") -> int:
@@ -179,7 +180,7 @@ class Sweep:
             code = -incoming[2] if cell == 2 else incoming[cell]
             change = code - codes[cell]
             moved = change > _MOVED_CODES or change < -_MOVED_CODES
-            if moved and abs(code) > NOISE_CODES and self.tripwire(cell, code):  # type: ignore[misc]
+            if moved and abs(code) > _SHORTED_CODES and self.tripwire(cell, code):  # type: ignore[misc]
                 codes[cell] = code
                 self._aligned = False
                 return cell
@@ -195,7 +196,8 @@ class Sweep:
         else:
             free_us = ticks_add(ticks_us(), ads1115.LONGEST_CONVERSION_US)
             self._bus.recover()
-            if self._misconfigured:
+            if self._a.needs_reset or self._b.needs_reset:
+                self._a.needs_reset = self._b.needs_reset = False
                 self._bus.reset_devices()
             if idle:
                 idle(free_us)

@@ -59,7 +59,7 @@ def _examine(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> No
     for index in range(4, -1, -1):
         cell_mv = cells_mv[index]
         tap_mv += cell_mv
-        if index >= fitted or cell_mv >= _ZERO_MV:
+        if index >= fitted or (cell_mv >= _ZERO_MV and tap_mv >= _ZERO_MV):
             continue
         above_mv = cells_mv[index - 1] if index else 0
         cell, above = 1 << index, 1 << index >> 1
@@ -75,7 +75,7 @@ def _examine(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> No
             if cell_mv < -_ZERO_MV or above_mv + cell_mv <= vcu_mv:
                 doubted |= above
                 odd = odd or above_mv > vcu_mv
-            if index < 4 and below_mv + cell_mv <= vcu_mv:
+            if index < 4 and -_ZERO_MV < below_mv + cell_mv <= vcu_mv:
                 doubted |= cell << 1
                 odd = odd or below_mv > vcu_mv
     if odd:

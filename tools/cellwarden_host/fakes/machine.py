@@ -13,6 +13,7 @@ _ALARMS = 16
 _ESP32_TICK_US = 10_000
 _PIN_US = 8
 _WATCHDOG_CTRL_CLEAR, _WATCHDOG_REASON, _WATCHDOG_SCRATCH_4 = 0x4005B000, 0x40058008, 0x4005801C
+_EDGE_LATCHES = 0x400140F0
 _ARMED_BY_THE_SDK = 0x6AB73121
 # What a transfer costs beyond its bits: the call, and a share of the firmware's own work.
 # The ESP32's figure is a guess on the slow side, as there is nothing to measure it on.
@@ -194,12 +195,26 @@ class _Registers:
             self._mcu.watchdog_us = FOREVER
 
 
+class _EdgeLatches:
+    """The RP2040's raw interrupt registers, a byte at a time."""
+
+    def __init__(self, mcu: Mcu) -> None:
+        self._mcu = mcu
+
+    def __getitem__(self, address: int) -> int:
+        if not 0 <= address - _EDGE_LATCHES < 15 or self._mcu.chip != "RP2040":
+            raise ValueError("no fake register at 0x%08x" % address)
+        even = 2 * (address - _EDGE_LATCHES)
+        return 0x0C * self._mcu.edge_waits(even) | 0xC0 * self._mcu.edge_waits(even + 1)
+
+
 class Machine:
     PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
 
     def __init__(self, mcu: Mcu) -> None:
         self._mcu = mcu
         self.mem32 = _Registers(mcu)
+        self.mem8 = _EdgeLatches(mcu)
         for kind in (Pin, Timer, WDT, I2C):
             bound: Any = type(kind.__name__, (kind,), {"mcu": mcu})
             setattr(self, kind.__name__, bound)

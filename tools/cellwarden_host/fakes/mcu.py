@@ -97,6 +97,9 @@ class Mcu:
             self.next_us = 0
         return not full
 
+    def edge_waits(self, gpio: int) -> bool:
+        return self.pin_handlers.get(gpio) in self._pending
+
     def _dispatch(self, soft_too: bool) -> None:
         if self._ctrl_c:
             self._ctrl_c = False
