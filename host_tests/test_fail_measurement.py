@@ -204,14 +204,72 @@ def test_fault_falls_after_a_second_of_good_sweeps(setup, fault):
         assert {event.pin for event in bench.wait(100 * MS)} == {"FAULT", "CO", "DO"}
 
 
-def test_after_a_fault_the_chip_starts_as_from_power_up(setup):
+INSIDE_HYSTERESIS = (4200, 3700, 3700, 3700, 2800)  # between release and detection
+
+
+def test_a_fault_locks_out_no_healthy_pack(setup):
     with Bench(setup) as bench:
         bench.start()
-        bench.set(cells_mv=(4200, 3700, 3700, 3700, 2800))  # between release and detection
+        bench.set(cells_mv=INSIDE_HYSTERESIS)
         assert bench.wait(200 * MS) == []
         bench.suffer("adc-absent", 100 * MS)
+        assert [event.pin for event in bench.wait(2 * S)] == ["FAULT", "CO", "DO"]
+        assert bench.status()["causes"] == {}
+
+
+def test_a_fault_clears_no_trip(setup):
+    with Bench(setup) as bench:
+        bench.start()
+        bench.set(cells_mv=(4400, 3700, 3700, 3700, 2300))
+        bench.wait(1100 * MS)
+        bench.set(cells_mv=INSIDE_HYSTERESIS)
+        bench.suffer("adc-absent", 100 * MS)
         assert [event.pin for event in bench.wait(2 * S)] == ["FAULT"]
-        assert bench.status()["causes"] == {"CO": "power-up", "DO": "power-up"}
+        assert bench.status()["causes"] == {"CO": "overcharge", "DO": "overdischarge"}
+
+
+@pytest.mark.parametrize("kind", ["S-8255BAB", "S-8235AAA", "S-8265CAA"])
+def test_a_cell_that_is_past_its_limit_when_a_fault_ends_gets_no_fresh_delay(setup, kind):
+    with Bench(setup, kind) as bench:
+        bench.start()
+        bench.suffer("adc-absent", 100 * MS)
+        bench.wait(400 * MS)
+        bench.set(cells_mv=OVERCHARGED)
+        assert "CO" not in {event.pin for event in bench.wait(700 * MS)}
+        assert bench.levels["FAULT"] == "L"
+
+
+def test_a_fuse_gets_its_whole_delay_after_a_fault(setup):
+    with Bench(setup, "S-8235AAA fuse") as bench:
+        bench.start()
+        bench.set(cells_mv=OVERCHARGED)
+        bench.suffer("adc-absent", 100 * MS)
+        recovered, fired = bench.wait(2200 * MS)
+        assert (recovered.pin, fired.pin) == ("FAULT", "CO")
+        assert fired.time_us - recovered.time_us == pytest.approx(1 * S, abs=10 * MS)
+
+
+def test_good_sweeps_in_between_do_not_hide_failing_ones(setup):
+    with Bench(setup) as bench:
+        bench.start()
+        for _ in range(100):
+            bench.suffer("lost-transfer", 10)
+            bench.wait(9 * MS)
+        assert bench.safe
+
+
+@pytest.mark.parametrize(
+    ("open_ms", "shut_ms"), [(0.7, 0.7), (0.9, 1.7), (1.3, 1.3), (1.5, 4.5), (4, 4)]
+)
+@pytest.mark.parametrize("tap", [2, 4, 5])
+def test_a_loose_tap_raises_fault_and_fires_no_fuse(setup, tap, open_ms, shut_ms):
+    with Bench(setup, "S-8265CAA fuse", cells=(4000,) * 5) as bench:
+        bench.start()
+        for _ in range(int(900 / (open_ms + shut_ms))):
+            bench.suffer(f"open-VC{tap}", round(open_ms * MS))
+            bench.wait(round(shut_ms * MS))
+        assert bench.safe
+        assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
 
 
 @pytest.mark.parametrize("change", [{"cells_mv": OVERCHARGED}, {"temp_c": 80}])

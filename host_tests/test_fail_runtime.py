@@ -63,7 +63,8 @@ def test_a_crash_of_the_console_task_is_safe_too(setup, engine):
 
 
 def test_a_crash_in_an_interrupt_is_safe_too(setup):
-    broken = appended(setup, "chips/s8255b.py", "S8255B._inputs_changed = None")
+    crash_on_thc_dx = "S8255B._inputs_changed = lambda chip, _: 1 // (~chip.inputs.levels & 32)"
+    broken = appended(setup, "chips/s8255b.py", crash_on_thc_dx)
     with Bench(broken) as bench:
         bench.start()
         bench.set(pins={"THC/DX": 1})
@@ -87,7 +88,7 @@ def test_a_hang_ends_in_a_watchdog_reset_within_500_ms(setup, board):
 STUCK_WHILE_ASYNCIO_RUNS = """
 _run = Supervisor._cycle
 def _cycle(self):
-    if self.cells_mv[0] < 4000:
+    if self.sampler.cells_mv[0] < 4000:
         return _run(self)
     while True:
         self._console.pump(0)
@@ -184,6 +185,15 @@ def test_a_glitch_during_start_up_fires_no_fuse(setup, kind, pin):
             bench.set(cells_mv=OVERCHARGED)
             bench.wait(60 * MS)  # enough only in test mode
             assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
+
+
+def test_noise_from_before_the_start_fires_no_fuse(setup):
+    with Bench(setup, "S-8235AAA fuse") as bench:
+        for edge in range(1000):
+            bench.set(pins={"CTL": edge % 2})
+            bench.wait(45)
+        assert bench.levels["FAULT"] == "L"
+        assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
 
 
 def test_the_esp32_still_protects_after_hundreds_of_control_pulses(setup):
@@ -395,3 +405,25 @@ def test_the_ring_keeps_the_latest_64_events(setup):
     assert told[-1].value == pytest.approx(4.8, abs=0.003)
     gap_us = bench.events[-1].time_us - bench.events[-64].time_us
     assert told[-1].time_us - told[0].time_us == pytest.approx(gap_us, abs=200)
+
+
+def test_routine_changes_push_no_trip_out_of_the_event_list(setup):
+    with Bench(setup) as bench:
+        bench.start()
+        bench.set(cells_mv=OVERCHARGED)
+        bench.wait(1100 * MS)
+        bench.set(cells_mv=HEALTHY)
+        bench.suffer("adc-absent", 50 * MS)
+        bench.wait(1100 * MS)
+        for edge in range(200):
+            bench.set(pins={"CTLD": edge % 2})
+            bench.wait(5 * MS)
+        told = [each for each in map(parse_event, bench.ask(b"events", "ok")) if each]
+    assert [(each.event.pin, each.event.level, each.event.cause) for each in told[:-64]] == [
+        ("CO", "L", "overcharge"),
+        ("FAULT", "H", "adc-absent"),
+        ("FAULT", "L", "release"),
+        ("CO", "H", "release"),
+    ]
+    numbers = [each.number for each in told]
+    assert numbers == sorted(set(numbers))

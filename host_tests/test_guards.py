@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+import test_bouncing_pins as bouncing
+import test_corrupted_transfers as corruption
 import test_fail_measurement as measurement
 import test_fail_runtime as runtime
 import test_fail_storage as storage
@@ -12,11 +14,11 @@ from fault_bench import OVERCHARGED, Bench, edited
 # name: (module, pattern, replacement, test, its arguments)
 GUARDS = {
     "conversion timeout": (
-        "ads1115.py", r"_TIMEOUT_US = const\(\d+\)", "_TIMEOUT_US = 10**8",
+        "ads1115.py", r"_MOST_POLLS = const\(\d+\)", "_MOST_POLLS = 10**8",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "adc-frozen",
     ),
     "bus timeout": (
-        "bus.py", r", timeout=_TIMEOUT_US", "",
+        "bus.py", r", timeout=port.I2C_TIMEOUT_US", "",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "sda-low",
     ),
     "check of SDA on the ESP32": (
@@ -32,7 +34,7 @@ GUARDS = {
         measurement.test_a_device_stuck_in_mid_byte_is_clocked_free, True,
     ),
     "patience with one failure": (
-        "supervisor.py", r"self._failures_in_a_row > 1 and blind_us >= _FAULT_AFTER_US", "True",
+        "policy.py", r"if self._has_lasted\(dt_us\)", "if True",
         measurement.test_one_lost_transfer_or_reset_trips_nothing, "lost-transfer",
     ),
     "refusal of a late result": (
@@ -44,7 +46,7 @@ GUARDS = {
         measurement.test_no_reading_is_credited_to_the_wrong_cell, "lost-transfer",
     ),
     "wiring check": (
-        "wiring.py", r"raise _diagnose\(.*\)", "pass",
+        "wiring.py", r"raise fault", "pass",
         measurement.test_a_bad_tap_is_named_within_50_ms, "open-VC3", (3700,) * 5,
     ),
     "thermistor limits": (
@@ -55,12 +57,34 @@ GUARDS = {
         "chips/base.py", r"_RECOVERY_US = const\(\w+\)", "_RECOVERY_US = 0",
         measurement.test_fault_falls_after_a_second_of_good_sweeps, "adc-absent",
     ),
-    "restart after a fault": (
-        "chips/base.py", r"self._restart\(\)(\s+self.fault = \"\")", r"pass\1",
-        measurement.test_after_a_fault_the_chip_starts_as_from_power_up,
+    "detection during a recovery": (
+        "chips/base.py", r"detector.timer.hurry\(.*", "pass",
+        measurement.test_a_cell_that_is_past_its_limit_when_a_fault_ends_gets_no_fresh_delay,
+        "S-8255BAB",
+    ),
+    "tally of failures": (
+        "policy.py", r"_TALLY_LIMIT = const\(\d+\)", "_TALLY_LIMIT = 10**8",
+        measurement.test_good_sweeps_in_between_do_not_hide_failing_ones,
+    ),
+    "memory of a doubt": (
+        "policy.py", r"self._twice \| doubted", "doubted",
+        measurement.test_a_loose_tap_raises_fault_and_fires_no_fuse, 5, 0.7, 0.7,
+    ),
+    "second read of a result": (
+        "ads1115.py", r"_STILL_CODES = const\(\d+\)", "_STILL_CODES = 10**8",
+        corruption.test_no_flipped_bit_moves_an_output_or_restarts_a_timer, "S-8255BAB", 0,
+    ),
+    "proof that a conversion started": (
+        "ads1115.py", r"if state\[CAREFUL\]", "if False",
+        corruption.test_no_flipped_bit_moves_an_output_or_restarts_a_timer, "S-8255BAB", 4,
+    ),
+    "muting of a noisy pin": (
+        "lines.py", r"if state\[_EDGES_LEFT \+ index\] == 0 or .*:", "if False:",
+        bouncing.test_a_trip_is_on_time_under_a_second_of_noise_on_every_pin,
+        "board", "S-8255BAB", 25,
     ),
     "wariness of heat after a fault": (
-        "chips/base.py", r"self.wary = True", "pass",
+        "chips/s8255b.py", r"if self.wary and", "if False and",
         measurement.test_flapping_never_lets_an_output_on_unchecked, {"temp_c": 80},
     ),
     "safe levels on a crash": (
@@ -84,12 +108,12 @@ GUARDS = {
         runtime.test_readings_from_before_a_pause_release_nothing_after_it,
     ),
     "time of the measurement": (
-        "supervisor.py", r"sweeper.ended_us", "ticks_us()",
+        "supervisor.py", r"sweep.ended_us", "ticks_us()",
         runtime.test_a_pause_just_after_a_sweep_fires_no_fuse_on_its_reading,
     ),
-    "second look at the inputs": (
-        "pins.py", r"self.poll\(\)  #", "#",
-        runtime.test_a_glitch_during_start_up_fires_no_fuse, "S-8265CAA fuse", "TST",
+    "idle levels to start from": (
+        "supervisor.py", r"lines.resting", "lines.read(0)",
+        runtime.test_noise_from_before_the_start_fires_no_fuse,
     ),
     "second pass after an interrupt": (
         "pins.py", r"self._again = True(\s+while)", r"self._again |= not self._busy\1",

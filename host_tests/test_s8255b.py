@@ -414,11 +414,19 @@ def test_vreg_is_on_only_around_one_sample_in_512_ms_and_never_in_power_saving()
     assert all(0 < off - on < 15 for on, off in zip(ons, offs, strict=True))
 
 
-@both_engines
-def test_a_hot_pack_is_allowed_tth_at_power_on(engine):
-    trace = Stimulus(PART, temp_c=80).play(engine, 3000)
+def test_the_ic_allows_a_hot_pack_tth_at_power_on():
+    trace = Stimulus(PART, temp_c=80).play("logic", 3000)
     assert trace.start == NORMAL
     trace.expect(falls("CO", -100, TTH), falls("DO", -100, TTH))
+
+
+def test_a_board_that_keeps_browning_out_never_turns_a_hot_pack_on():
+    stimulus = Stimulus(PART, temp_c=80)
+    for cut_ms in (1400, 2900):
+        stimulus.at(cut_ms, fault="power-cut").at(cut_ms + 20, fault="none")
+    trace = stimulus.play("board", 4000)
+    assert len(trace.times_ms("FAULT", "L")) == 2
+    assert [e.level for e in trace.events if e.pin in ("CO", "DO")] == ["L", "L"]
 
 
 @pytest.mark.parametrize(

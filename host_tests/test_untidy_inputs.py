@@ -9,7 +9,7 @@ from cellwarden_host.engines import Ripple, open_rig, simulate
 from cellwarden_host.records import Row
 from fault_bench import IMAGE, MS, S, needs_image
 
-ONSET_US = 700 * MS  # the emulated Pico has started by then
+ONSET_US = 1000 * MS  # the emulated Pico has started by then
 FUSE = "S-8235AAE co_load=fuse"  # VCU 4.35 V; tCU 0.8 to 1.2 s
 
 on_fake_boards = pytest.mark.parametrize("engine", ["board", "micropython"])

@@ -39,7 +39,8 @@ _START = const(0x80)  # reads back as "done"
 _SINGLE_SHOT = const(0x01)
 _860_SPS_NO_COMPARATOR = const(0xE3)
 
-_TIMEOUT_US = const(2500)
+# Each takes over 100 µs. They are counted, not timed, so that an interrupt is no frozen ADC.
+_MOST_POLLS = const(16)
 _SHORTEST_CONVERSION_US = const(1000)
 _STILL_CODES = const(6)  # 4.5 mV at a cell; a result that moves further is read twice
 
@@ -105,8 +106,10 @@ class Ads1115:
         try:
             read(address, _CONFIG, buffer)
             # The setting read back proves whose result this is, and that the ADC was not reset.
+            polls = 0
             while word[0] != setting or word[1] != _860_SPS_NO_COMPARATOR:
-                self._ask_again(read, buffer)
+                polls += 1
+                self._ask_again(read, buffer, polls)
             started_us = now_us()
             if overlap:
                 write(address, following)
@@ -150,8 +153,11 @@ class Ads1115:
     def _is_set(self, word: bytearray) -> bool:
         return word[0] | _START == self.state[_SETTING] and word[1] == _860_SPS_NO_COMPARATOR
 
-    def _ask_again(self, read: "Read", word: bytearray) -> None:
+    def _ask_again(self, read: "Read", word: bytearray, polls: int) -> None:
         state = self.state
+        if polls > _MOST_POLLS:
+            self.needs_reset = True
+            raise self.fault(1, causes.ADC_FROZEN)
         if not self._is_set(word):
             read(self.address, _CONFIG, word)  # it may have been corrupted on the way here
             if not self._is_set(word):
@@ -160,12 +166,7 @@ class Ads1115:
             return
         if state[_WAIT_US] < LONGEST_CONVERSION_US:
             state[_WAIT_US] += 30
-        # Timed before the read, so that a pause after it is not taken for a frozen ADC.
-        overdue = ticks_diff(ticks_us(), state[STARTED_US]) > _TIMEOUT_US
         read(self.address, _CONFIG, word)
-        if overdue and word[0] | _START == state[_SETTING] != word[0]:
-            self.needs_reset = True
-            raise self.fault(1, causes.ADC_FROZEN)
 
     def _absent(self) -> Fault:
         self._bus.check_idle()

@@ -4,6 +4,7 @@ from cellwarden import alarm, port, safe
 from cellwarden.chips.timers import NEVER
 from cellwarden.clock import sleep_us, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, micropython, prebind
+from cellwarden.lines import MOVED
 
 if TYPE_CHECKING:
     from typing import Any
@@ -27,7 +28,7 @@ class Pins:
         self._outputs = [safe.output(*config["outputs"][name]) for name in chip.OUTPUTS]
         self._events = events
         self._then_us = ticks_us()
-        self._busy = self._again = self._decided = self._stopped = False
+        self._busy = self._again = self._decided = self._stopped = self._waited = False
         self._alarm = (alarm.ScheduledAlarm if port.ESP32 else alarm.TimerAlarm)(self._on_alarm)
         chip.inputs.shorten(port.LATENCY_US)
         prebind(self, "refresh", "poll", "_pass", "_write", "_record")
@@ -44,9 +45,12 @@ class Pins:
 
     # Ctrl-C can land in these two, and MicroPython would swallow it and disable the interrupt.
 
+    @micropython.native
     def _on_edge(self, pin: "Pin") -> None:
         try:
-            if self._lines.note_edge(pin, self._chip.inputs) or self._busy:
+            inputs = self._chip.inputs
+            accepted = inputs.levels
+            if self._lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
                 self.poll()
         except BaseException as error:
             self.error = error
@@ -88,9 +92,7 @@ class Pins:
         inputs = chip.inputs
         before = inputs.levels
         lines = self._lines
-        raw, moved = lines.read(before), lines.moved
-        lines.moved = 0
-        wait_us = chip.control(dt_us, raw, moved)
+        wait_us = chip.control(dt_us, lines.read(before), lines.state[MOVED])
         changed = 0
         if self._decided or inputs.levels != before:
             self._decided = False
@@ -102,8 +104,16 @@ class Pins:
         self._events.elapse(dt_us)
         if changed:
             self._record(changed)
-        if wait_us != NEVER:
-            self._alarm.set(wait_us - ticks_diff(ticks_us(), now_us))
+        waited, self._waited = self._waited, False
+        if wait_us == NEVER:
+            return
+        wait_us -= ticks_diff(ticks_us(), now_us)
+        if wait_us > port.WAIT_IN_PLACE_US or waited:  # once only, or noise could keep us here
+            self._alarm.set(wait_us)
+            return
+        if wait_us > 0:
+            sleep_us(wait_us)
+        self._waited = self._again = True
 
     @micropython.native
     def _write(self, changed: int) -> None:

@@ -2,7 +2,7 @@
 
 from cellwarden import causes, wiring
 from cellwarden.causes import Fault
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
+from cellwarden.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from cellwarden.chips.base import Chip
@@ -18,7 +18,10 @@ _IMPLAUSIBLE_SWEEP = const(12)  # these may be the very sweeps that show an over
 
 
 class Policy:
-    """For each sweep call `screen`, then `accept`; or `reject`, with the Fault that was raised."""
+    """For each sweep call `screen`, then `accept`; or `reject`, with the Fault that was raised.
+
+    Unless it is `troubled`, an ordinary reading needs neither `screen` nor `accept`.
+    """
 
     def __init__(self, chip: "Chip", held: "Fault | None") -> None:
         """`held` keeps the outputs safe for good, while the readings go on."""
@@ -27,17 +30,15 @@ class Policy:
         self._chip = chip
         self._held = held
         self._failures = self._doubts = 0  # the tallies
-        self._last_us = 0
+        self.last_us = 0  # how long the last good sweep took, if the caller's vary
         self._run_us = -1  # since the first of an unbroken run of bad sweeps
         self._doubt: Fault | None = None
         self._mask_sweeps = [0] * 5
         self._lately = self._twice = 0  # cells that have been doubted in that time, and twice
-        self._troubled = bool(held)
+        self.troubled = bool(held)
         # A brown-out looks like a power-on, so any start may follow a trip.
         chip.wary = True
-        prebind(self, "screen", "accept")
 
-    @micropython.native
     def screen(self, cells_mv: list[int], shown_mv: list[int]) -> None:
         """Copy a reading into `shown_mv`, or raise Fault if no pack could give it.
 
@@ -49,7 +50,7 @@ class Policy:
         except wiring.WiringFault as fault:
             if not chip.fuse:
                 raise fault
-            self._doubt, doubted, self._troubled = fault, fault.doubted, True
+            self._doubt, doubted, self.troubled = fault, fault.doubted, True
         shown_mv[0], shown_mv[1], shown_mv[2], shown_mv[3], shown_mv[4] = cells_mv
         if doubted or self._lately:
             self._mask(shown_mv, doubted)
@@ -69,13 +70,11 @@ class Policy:
                 shown_mv[index] = min(shown_mv[index], self._chip.alarm_mv)
                 self._chip.forget()  # a release needs every cell
 
-    @micropython.native
     def accept(self, dt_us: int, sensor_fault: "Fault | None") -> bool:
         """Whether the chip may act on the reading, `dt_us` after the last sweep or failure."""
-        if self._troubled:
+        if self.troubled:
             self._count_good_sweep(dt_us)
             sensor_fault = sensor_fault or self._held
-        self._last_us = dt_us
         if sensor_fault:
             self.distrust(sensor_fault)
             return False
@@ -92,11 +91,11 @@ class Policy:
             chip.suspect(doubt.cause)
             if not chip.blind:
                 self.fault = doubt
-        self._troubled = bool(self._failures or self._doubts or self._held)
+        self.troubled = bool(self._failures or self._doubts or self._lately or self._held)
 
     def reject(self, fault: Fault, dt_us: int) -> bool:
         """Returns whether failures have gone on for so long that the last good sweep is old."""
-        chip, self._doubt, self._troubled = self._chip, None, True
+        chip, self._doubt, self.troubled = self._chip, None, True
         chip.forget()
         implausible = isinstance(fault, wiring.WiringFault)
         self._failures += _IMPLAUSIBLE_SWEEP if implausible else _FAILED_SWEEP
@@ -110,7 +109,7 @@ class Policy:
 
     def _has_lasted(self, dt_us: int) -> bool:
         if self._run_us < 0:  # if the last good sweep was a long one, the trouble may be that old
-            self._run_us = min(max(self._last_us + dt_us - _TWO_SWEEPS_US, 0), _PATIENCE_US - 1)
+            self._run_us = min(max(self.last_us + dt_us - _TWO_SWEEPS_US, 0), _PATIENCE_US - 1)
         else:
             self._run_us = min(self._run_us + dt_us, _PATIENCE_US)
         return self._run_us == _PATIENCE_US

@@ -21,11 +21,13 @@ LAST_GPIO = 39 if ESP32 else 29
 
 # From a pin's edge to the start of its delay, plus from the delay's end to the output's edge.
 # It was measured on the emulated Pico. On the ESP32 nothing is taken off, so no pin acts early.
-LATENCY_US = 0 if ESP32 else 310
+LATENCY_US = 0 if ESP32 else 350
+# A wait shorter than it takes to set a timer. The ESP32 would not notice an edge meanwhile.
+WAIT_IN_PLACE_US = -1_000_000 if ESP32 else 200
 
 # The default of 50 ms would use up the whole fault time. On the RP2040 it runs on through
 # interrupts. ESP-IDF's newer driver rounds it down to ticks of 10 ms, and one may be nearly over.
-I2C_TIMEOUT_US = 20_000 if ESP32 else 5000
+I2C_TIMEOUT_US = 20_000 if ESP32 else 8000
 
 _RP2_WATCHDOG_CTRL_CLEAR = 0x4005B000  # writing here clears bits of the control register
 _RP2_WATCHDOG_ENABLE = 1 << 30
@@ -45,9 +47,13 @@ def has_pins_of(platform: str) -> bool:
     return platform == sys.platform and (KNOWN_CHIP or not ESP32)
 
 
-def edge_latch(gpio: int) -> "tuple[int, int]":
-    """A byte's address, and its bits that show an edge whose interrupt has yet to run."""
-    return _RP2_EDGE_LATCHES + gpio // 2, 0 if ESP32 else 0xC << gpio % 2 * 4
+def edge_latch(gpio: int) -> "tuple[int, int, int, int]":
+    """Where an RP2040 shows an edge whose interrupt has yet to run.
+
+    A byte and its bits to read, as a word could allocate; then the word and its bits to clear.
+    """
+    byte, word = _RP2_EDGE_LATCHES + gpio // 2, _RP2_EDGE_LATCHES + gpio // 8 * 4
+    return byte, 0xC << gpio % 2 * 4, word, 0xC << gpio % 8 * 4
 
 
 def set_watchdog(timeout_ms: int) -> "machine.WDT | None":

@@ -4,14 +4,18 @@ The ICs compare without a break. A sweep sees each cell for a quarter of the tim
 step with it can put every look into a dip, or onto a peak. Before a timer acts on what the sweeps
 have shown, the cell in question is therefore converted back to back for a whole pulse period.
 That is called dwelling.
+
+A watch's `review` sees a reading before the chip acts on it, and may correct it. It returns
+whether it must see the next one too.
 """
 
-from cellwarden.chips.timers import ABOVE, IDLE, ResettableTimer
+from cellwarden.ads1115 import SAMPLED_BEFORE_US
+from cellwarden.chips.timers import ABOVE, IDLE
 from cellwarden.clock import ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from cellwarden.chips.timers import Detector
+    from cellwarden.chips.timers import Detector, Timer
     from cellwarden.sampler import Sampler
 
 DWELL_US = const(11_800)  # one period at 85 Hz, the slowest pulses that are covered
@@ -30,52 +34,52 @@ _NONE = const(-1)
 class DipWatch:
     """For tCU with tTR: the timer restarts only if a dwell finds no peak above the limit."""
 
-    def __init__(self, sampler: "Sampler", detector: "Detector", timer: ResettableTimer) -> None:
+    def __init__(self, sampler: "Sampler", detector: "Detector", dip: "Timer") -> None:
         self._sampler = sampler
         self._detector = detector
-        self._timer = timer
+        self._dip = dip
         self._cell = _NONE  # the one that has lately been furthest above the limit
-        self._excess_mv = self._seen_us = 0
+        self._latest = _NONE  # the one that was last seen there
+        self._excess_mv = 0
         self._dwelt = False
 
     def review(self, cells_mv: list[int]) -> bool:
-        """May correct `cells_mv`. Returns whether it must see the next reading too."""
-        sampler, limit_mv, cell = self._sampler, self._detector.limit_mv, self._cell
-        dwelt, self._dwelt = self._dwelt, False
-        if dwelt and cells_mv[cell] > limit_mv:
-            cells_mv[cell] = limit_mv  # it is back, but later than tTR allows
-        high_mv = max(cells_mv)
-        self._timer.dip.may_expire = True
-        if self._detector.cause:
-            self._cell = _NONE
-        elif high_mv > limit_mv:
-            self._note_peak(cells_mv, high_mv, limit_mv)
-        elif dwelt or cell == _NONE or self._timer.elapsed_us == IDLE or sampler.doubts(cell):
-            self._cell = _NONE
+        sampler, detector, cell = self._sampler, self._detector, self._cell
+        dwelt, self._dwelt, self._dip.may_expire = self._dwelt, False, True
+        if dwelt and cells_mv[cell] > detector.limit_mv:
+            sampler.correct(cell, detector.limit_mv)  # it is back, but later than tTR allows
+        excess_mv = max(cells_mv) - detector.limit_mv
+        idle = detector.timer.elapsed_us == IDLE
+        if detector.cause:
+            cell = _NONE
+        elif excess_mv > 0:
+            self._latest = latest = cells_mv.index(detector.limit_mv + excess_mv)
+            self._excess_mv -= 1 + (self._excess_mv >> 3)
+            if cell == _NONE or excess_mv >= self._excess_mv:
+                cell, self._excess_mv = latest, excess_mv
+            if idle:
+                sampler.changed(ABOVE, latest)
+        elif dwelt or idle or cell == _NONE or sampler.doubts(cell):
+            cell = _NONE
         else:
-            self._dwell(cells_mv, limit_mv)
-        sampler.sweep.last_cell = self._cell  # read last, its dwell can begin soonest
-        return self._cell != _NONE
+            self._dwell(cell)
+        self._cell = sampler.sweep.last_cell = cell  # read last, its dwell can begin soonest
+        return cell != _NONE
 
-    def _note_peak(self, cells_mv: list[int], high_mv: int, limit_mv: int) -> None:
-        self._excess_mv -= 1 + (self._excess_mv >> 3)
-        if self._cell == _NONE or high_mv - limit_mv >= self._excess_mv:
-            self._cell = cells_mv.index(high_mv)
-            self._excess_mv = high_mv - limit_mv
-        self._seen_us = self._sampler.sweep.sampled_us(cells_mv.index(high_mv))
-
-    def _dwell(self, cells_mv: list[int], limit_mv: int) -> None:
-        sampler, cell = self._sampler, self._cell
-        self._timer.dip.may_expire = False  # the other cells get one more look first
+    def _dwell(self, cell: int) -> None:
+        sampler, limit_mv = self._sampler, self._detector.limit_mv
         began_us = sampler.sweep.sampled_us(cell)
-        longest_us = _DIP_LIMIT_US - ticks_diff(ticks_us(), self._seen_us)
+        seen_us = sampler.sweep.sampled_us(self._latest, SAMPLED_BEFORE_US)
+        longest_us = _DIP_LIMIT_US - ticks_diff(ticks_us(), seen_us)
         if not 0 < longest_us < DWELL_US:  # past it already, after a pause or a failed sweep
             longest_us = DWELL_US
-        cells_mv[cell] = sampler.dwell(cell, limit_mv, ABOVE, longest_us)
-        if cells_mv[cell] > limit_mv:
-            self._seen_us = sampler.sweep.sampled_us(cell)
+        cell_mv = sampler.dwell(cell, limit_mv, ABOVE, longest_us)
+        if cell_mv > limit_mv:
+            self._latest = cell
+            sampler.correct(cell, cell_mv)
         else:
             self._dwelt = True
+            self._dip.may_expire = False  # the other cells get one more look first
             sampler.began(ABOVE, began_us)
 
 
@@ -100,25 +104,38 @@ class ExpiryWatch:
         return watched and (cell_mv - detector.limit_mv) * detector.side > 0
 
     def review(self, cells_mv: list[int]) -> bool:
-        """May correct `cells_mv`. Returns whether it must see the next reading too."""
         detector, sampler = self.detector, self._sampler
-        timer, worst = detector.timer, self._worst(cells_mv)
-        if worst != _NONE:
+        chip, timer, side = sampler.chip, detector.timer, detector.side
+        if self._cleared:
+            for cell in range(5):
+                if self._cleared >> cell & 1 and self.is_past(cell, cells_mv[cell]):
+                    sampler.correct(cell, detector.limit_mv)
+        worst = (chip.high_cell if side == ABOVE else chip.low_cell) - 1
+        if (cells_mv[worst] - detector.limit_mv) * side > 0:
             self._overruled = 0
-        elif timer.elapsed_us != IDLE and not (detector.cause or self._cleared):
-            worst = self._overrule_noise(cells_mv)
+        elif self._latest == _NONE:
+            return False
+        else:
+            worst = self._overrule_noise(cells_mv[self._latest])
         self._latest = worst
         if worst == _NONE or detector.cause:
             self._cleared = 0
             timer.may_expire = worst != _NONE
         elif not timer.may_expire:
-            sampler.timing = timer.elapsed_us != IDLE
-            if sampler.left_us(timer) >= _CHECK_FROM_US:
-                self._cleared = 0
-            elif not sampler.dwelt:
-                brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
-                self.check(worst, _BRIEF_DWELL_US if brief else DWELL_US)
+            self._follow(worst)
         return worst != _NONE
+
+    def _follow(self, cell: int) -> None:
+        sampler, timer = self._sampler, self.detector.timer
+        if timer.elapsed_us != IDLE:
+            sampler.timing = True
+        elif sampler.whole:
+            sampler.changed(self.detector.side, cell)
+        if sampler.left_us(timer) >= _CHECK_FROM_US:
+            self._cleared = 0
+        elif not sampler.dwelt:
+            brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
+            self.check(cell, _BRIEF_DWELL_US if brief else DWELL_US)
 
     def check(self, cell: int, longest_us: int) -> None:
         detector = self.detector
@@ -127,29 +144,23 @@ class ExpiryWatch:
         # timer running. One sample inside then proves nothing, but a mean inside does.
         cell_mv = self._sampler.dwell(cell, limit_mv, 0 if self._cleared else inwards, longest_us)
         if self.is_past(cell, cell_mv):
-            detector.timer.may_expire = True
-            self._cleared = 0
+            self.confirm(cell)
         else:
+            self._latest = cell
             self._cleared |= 1 << cell
             self._sampler.saw_pulses()
 
-    def _overrule_noise(self, cells_mv: list[int]) -> int:
-        cell, limit_mv, side = self._latest, self.detector.limit_mv, self.detector.side
-        self._overruled += 1
-        if cell == _NONE or self._overruled > _NOISE_SWEEPS:
-            return _NONE
-        if (limit_mv - cells_mv[cell]) * side > _NOISE_MV:
-            return _NONE
-        cells_mv[cell] = limit_mv + side
-        return cell
+    def confirm(self, cell: int) -> None:
+        self.detector.timer.may_expire = True
+        self._latest = cell
+        self._cleared = 0
 
-    def _worst(self, cells_mv: list[int]) -> int:
-        detector, worst = self.detector, _NONE
-        limit_mv, side, most_mv = detector.limit_mv, detector.side, 0
-        for cell in range(5 if side == ABOVE else self._sampler.chip.fitted):
-            excess_mv = (cells_mv[cell] - limit_mv) * side
-            if excess_mv > 0 and self._cleared >> cell & 1:
-                cells_mv[cell] = limit_mv
-            elif excess_mv > most_mv:
-                worst, most_mv = cell, excess_mv
-        return worst
+    def _overrule_noise(self, cell_mv: int) -> int:
+        detector = self.detector
+        self._overruled += 1
+        running = detector.timer.elapsed_us != IDLE and not (detector.cause or self._cleared)
+        shallow = (detector.limit_mv - cell_mv) * detector.side <= _NOISE_MV
+        if not (running and shallow) or self._overruled > _NOISE_SWEEPS:
+            return _NONE
+        self._sampler.correct(self._latest, detector.limit_mv + detector.side)
+        return self._latest

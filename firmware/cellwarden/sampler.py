@@ -1,13 +1,14 @@
 """Turns sweeps into what a chip's comparators would have seen, and since when."""
 
 from cellwarden.ads1115 import CONVERSION_US, SAMPLED_BEFORE_US
-from cellwarden.chips.timers import ABOVE, IDLE, NEVER, ResettableTimer
+from cellwarden.chips.timers import ABOVE, IDLE, ResettableTimer
 from cellwarden.clock import ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
 from cellwarden.history import History
 from cellwarden.pulses import DWELL_US, DipWatch, ExpiryWatch
 from cellwarden.scaling import cell_millivolts, to_millivolts
 from cellwarden.sweep import VC4, WHOLE, Sweep
+from cellwarden.wiring import REVERSED_MV
 
 if TYPE_CHECKING:
     from cellwarden.ads1115 import Idle
@@ -43,82 +44,106 @@ class Sampler:
         self._shown_mv = [0] * 5
         self._watches: list[DipWatch | ExpiryWatch] = []
         short: list[ExpiryWatch] = []
-        self._low_alarm_mv = -NEVER
+        low_alarm_mv = REVERSED_MV
         turning = False
         for detector in chip.detectors:
             if isinstance(detector.timer, ResettableTimer):
                 turning = True
-                self._watches.append(DipWatch(self, detector, detector.timer))
+                self._watches.append(DipWatch(self, detector, detector.timer.dip))
                 continue
             watch = ExpiryWatch(self, detector)
             self._watches.append(watch)
             if detector.timer.delay_us < _SHORT_DELAY_US:
                 short.append(watch)
             if detector.side != ABOVE:
-                self._low_alarm_mv = detector.limit_mv
+                low_alarm_mv = detector.limit_mv
         self.sweep = Sweep(bus, addresses, cells, turning)
         if short:
             from cellwarden.tripwire import Tripwire
 
             self._tripwire = Tripwire(self, short)
             self.sweep.tripwire = self._tripwire.trips
-        self._watching = self._careful = False
+        self._alert = self._careful = False
         self.recent_pulses = 0  # counts down, one a sweep
         self._idle: Idle = None
-        self._began_us = [0, 0]  # of the condition on the low side, then the high side
+        self._began_us: list[int | None] = [None, None]  # on the low side, then the high side
         # One tuple, because each attribute costs a look-up.
-        self._parts = chip, self.sweep, policy, self.cells_mv, self._shown_mv, History().add
+        self._parts = (
+            chip,
+            self.sweep,
+            policy,
+            self.sweep.codes,
+            terms,
+            self.cells_mv,
+            self._shown_mv,
+            History().add,
+            low_alarm_mv,
+            chip.alarm_mv,
+        )
         prebind(self, "measure")
 
     @micropython.native
     def measure(self, spare: bytes, urgent: "Idle", idle: "Idle") -> None:
         """Give the chip a reading, or raise Fault. The arguments are those of `Sweep.run`."""
-        chip, sweep, policy, cells_mv, shown_mv, remember = self._parts
+        chip, sweep, policy, codes, terms, cells_mv, shown_mv, remember, low_mv, high_mv = (
+            self._parts
+        )
         # A lost start would restart a running timer, or pass TH off as a cell.
         if self._careful or spare is not VC4:
-            self._careful = self.timing or spare is not VC4
+            self._careful = spare is not VC4 or self.timing
             sweep.be_careful(self.timing, self._careful)
         cell = sweep.run(spare, urgent, idle)
-        self.whole = whole = cell == WHOLE
+        if cell == WHOLE and not (self._alert or policy.troubled):
+            to_millivolts(codes, terms, cells_mv)
+            shown_mv[0], shown_mv[1], shown_mv[2], shown_mv[3], shown_mv[4] = cells_mv
+            chip.sense(shown_mv)
+            if chip.high_mv < high_mv and chip.low_mv > low_mv:
+                remember(chip)
+                return
+        self._examine(cell, idle)
+
+    def _examine(self, cell: int, idle: "Idle") -> None:
+        """The long way, for a reading that is past a limit or in doubt, and those that follow."""
+        chip, sweep, policy, codes, terms, cells_mv, shown_mv, remember, _, _ = self._parts
         after_dwell, self.dwelt = self.dwelt, False
+        self.timing = False
+        self._alert = True
         self._idle = idle
-        if not whole:
+        self._began_us[0] = self._began_us[1] = None
+        self.whole = cell == WHOLE
+        if not self.whole:
             self._tripwire.follow_up(cell)
-        to_millivolts(sweep.codes, self._terms, cells_mv)
+        to_millivolts(codes, terms, cells_mv)
         policy.screen(cells_mv, shown_mv)
         chip.sense(shown_mv)
-        if self._watching or chip.high_mv >= chip.alarm_mv or chip.low_mv <= self._low_alarm_mv:
-            self._review()
-        elif self.recent_pulses:
-            self.recent_pulses -= 1
+        watching = False
+        for watch in self._watches:
+            watching |= watch.review(shown_mv)
+        low_us, high_us = self._began_us
+        chip.low_lag_us = 0 if low_us is None else ticks_diff(sweep.ended_us, low_us)
+        chip.high_lag_us = 0 if high_us is None else ticks_diff(sweep.ended_us, high_us)
         remember(chip)
         if after_dwell and not self.dwelt:  # it counts twice, or a release would be late
             remember(chip)
-
-    def _review(self) -> None:
-        """For a reading that is past a limit, and those that follow it."""
-        chip, shown_mv, began_us = self.chip, self._shown_mv, self._began_us
-        if self.whole:
-            began_us[0] = self._change_us(chip.low_cell - 1)
-            began_us[1] = self._change_us(chip.high_cell - 1)
-        self._watching = self.timing = False
-        for watch in self._watches:
-            self._watching |= watch.review(shown_mv)
+        if self.recent_pulses:
+            self.recent_pulses -= 1
         self._careful |= self.timing
-        chip.sense(shown_mv)
-        now_us = self.sweep.ended_us
-        chip.low_lag_us = ticks_diff(now_us, began_us[0]) if self._watching else 0
-        chip.high_lag_us = ticks_diff(now_us, began_us[1]) if self._watching else 0
+        self._alert = watching or self.dwelt or self.recent_pulses > 0
 
-    def _change_us(self, cell: int) -> int:
+    def correct(self, cell: int, cell_mv: int) -> None:
+        self._shown_mv[cell] = cell_mv
+        self.chip.sense(self._shown_mv)
+
+    def changed(self, side: int, cell: int) -> None:
         """A change most likely came half-way between this cell's last two conversions."""
         sampled_us = self.sweep.sampled_us(cell)
         gap_us = ticks_diff(sampled_us, self.sweep.sampled_us(cell, SAMPLED_BEFORE_US))
         if not 0 < gap_us < _LONGEST_GAP_US:
             gap_us = _LONGEST_GAP_US
-        return ticks_add(sampled_us, (CONVERSION_US - gap_us) >> 1)
+        self.began(side, ticks_add(sampled_us, (CONVERSION_US - gap_us) >> 1))
 
     def began(self, side: int, at_us: int) -> None:
+        """When the condition began that a timer on that side is about to start on."""
         self._began_us[side == ABOVE] = at_us
 
     def doubts(self, cell: int) -> int:

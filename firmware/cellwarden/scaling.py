@@ -28,15 +28,20 @@ def cell_millivolts(code: int, cell: int, terms: list[list[int]], cells_mv: list
     return (code * gain + below_mv * cross + offset + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
 
 
-@micropython.native
-def to_millivolts(codes: list[int], terms: list[list[int]], cells_mv: list[int]) -> None:
-    """Each cell's terms are its gain, its share of the voltage beneath it, and its offset.
+@micropython.viper
+def to_millivolts(codes: object, terms: object, cells_mv: object) -> int:
+    """Fills `cells_mv`, and returns their sum.
+
+    Each cell's terms are its gain, its share of the voltage beneath it, and its offset.
 
     Dividers that differ leak the cells below into a cell's reading, so work from the bottom up.
     """
     below_mv = 0
     for index in range(4, -1, -1):
-        gain, cross, offset = terms[index]
-        scaled = codes[index] * gain + below_mv * cross + offset
-        cells_mv[index] = cell_mv = (scaled + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
+        gain, cross, offset = terms[index]  # type: ignore[index]
+        code = int(codes[index])  # type: ignore[index]
+        scaled = code * int(gain) + below_mv * int(cross) + int(offset)
+        cell_mv = (scaled + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
+        cells_mv[index] = cell_mv  # type: ignore[index]
         below_mv += cell_mv
+    return below_mv

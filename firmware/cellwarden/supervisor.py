@@ -133,11 +133,12 @@ class Supervisor:
         if thermistor is not None:
             thermistor.after_sweep(sweep.spare_code if sampler.whole else None, period_us)
             fault = thermistor.fault
-        if not policy.accept(period_us, fault):
+        if (fault or policy.troubled) and not policy.accept(period_us, fault):
             self._due = False
             sampler.stepped_us = now_us
         elif thermistor is None or chip.ratio >= 0:
             self._step(now_us)
+        policy.last_us = period_us
         if chip.levels() != outputs.levels:
             outputs.refresh()
 

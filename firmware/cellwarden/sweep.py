@@ -10,6 +10,7 @@ from cellwarden.wiring import NOISE_CODES, agree
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from cellwarden.ads1115 import Idle
 
@@ -28,17 +29,13 @@ VREG = command(ads1115.AIN3, ads1115.FS_4096_MV)
 _CELLS = (_CELL_1, _CELL_2, _MINUS_CELL_3, _CELL_4, _CELL_5)
 
 _MOVED_CODES = const(8)
-_SHORTED_CODES = const(64)  # a stuck ADC may repeat an unused cell, which only a whole sweep shows
+_SHORTED_CODES = const(160)  # an unused cell reads less, noise and all
 
 # Pulses in step with the sweep would meet each cell at the same phase for ever. So where a bit
 # of this pattern is set, the order turns: one sweep's last conversion is the next one's first.
 # The pattern came from a search for the shortest time that any frequency can stay hidden.
 _TURNS = const(0b1110100000111)
 _TURN_COUNT = const(13)
-
-
-def _silent(first: int, second: int, third: int) -> bool:
-    return abs(first) + abs(second) + abs(third) < NOISE_CODES
 
 
 class Sweep:
@@ -48,7 +45,7 @@ class Sweep:
         self.codes = [0] * 5
         self.spare_code = 0
         self.began_us = self.ended_us = ticks_us()
-        self.lengthened = False
+        self.lengthened = 0
         self.last_cell = -1  # if not negative, the order turns until this cell is read last
         # Given each cell that has moved, and its code. True ends the sweep there.
         self.tripwire: Callable[[int, int], bool] | None = None
@@ -62,9 +59,17 @@ class Sweep:
         self._dwelling_on = -1
         self._incoming = [0] * 6  # ADC A's three results, then ADC B's
         self._on_b = [_CELL_4, _CELL_5, VC4]
-        self._tools = self._a.collect, self._b.collect, self._incoming, self._on_b  # one look-up
+        collects = self._a.collect, self._b.collect
+        # One tuple, because each attribute costs a look-up.
+        self._tools: Any = collects + (
+            _CELLS,
+            self._on_b,
+            self._incoming,
+            self.codes,
+            self._a.state,
+        )
         self.overlap(True)
-        prebind(self, "run", "_check")
+        prebind(self, "run")
 
     def overlap(self, wanted: bool) -> None:
         """It saves time, but an interrupt that delays the read then costs the whole sweep."""
@@ -77,69 +82,82 @@ class Sweep:
 
     def stop(self) -> None:
         """The ADCs finish what they began, then power down."""
-        self._converting = False
+        self._converting = self._aligned = False
 
-    @micropython.native
-    def run(self, spare: bytes, urgent: "Idle", idle: "Idle") -> int:
+    @micropython.viper
+    def run(self, spare: object, urgent: object, idle: object) -> int:
         """`spare` is ADC B's third conversion: VC4, TH or VREG.
 
         `idle` is given each wait but the first, which the last decision has mostly used up and
         which goes to `urgent`. Returns WHOLE, or the cell at which the tripwire ended the sweep.
         """
-        collect_a, collect_b, incoming, on_b = self._tools
+        collect_a, collect_b, on_a, on_b, incoming, codes, state_a = self._tools
         on_b[2] = spare
-        tripwire = self.tripwire
-        comparing = not self._converting
-        self.lengthened = not self._aligned or comparing
-        if self.lengthened:
-            self._prepare(idle)
-            tripwire = None  # or pulses on one cell could keep the others from being read
-        began_us = self._a.state[STARTED_US]
-        slot = self._first
-        for wait in (0, 1):
+        armed = 1 if self.tripwire else 0
+        lengthened = comparing = 0
+        if not self._aligned:
+            comparing = int(self._prepare(idle))  # type: ignore[arg-type]
+            lengthened = 1
+            armed = 0  # or pulses on one cell could keep the others from being read
+        began_us = state_a[STARTED_US]
+        slot = int(self._first)
+        wait = urgent
+        noise = int(NOISE_CODES)
+        for done in range(3):
             following = slot + 1 if slot < 2 else 0
-            incoming[slot] = collect_a(_CELLS[following], idle if wait else urgent)
-            incoming[slot + 3] = collect_b(on_b[following], idle if wait else urgent)
-            if tripwire is not None and (cell := self._tripped(slot)) != WHOLE:
-                return cell
+            if done == 2:
+                if self._turning and self._turns(slot):
+                    self._first = following = slot
+                # Two dead cells and a dead ADC B read alike, until ADC A has looked at VC4.
+                silent = int(incoming[3]) <= noise and int(incoming[4]) <= noise
+                if silent and int(incoming[4]) >= 0 - noise and int(self._fitted) > 3:
+                    comparing = lengthened = 1
+            if done == 2 and comparing:
+                incoming[slot] = collect_a(_VC4_ON_A, wait)
+                incoming[slot + 3] = collect_b(VC4, wait)
+                break
+            incoming[slot] = collect_a(on_a[following], wait)
+            incoming[slot + 3] = collect_b(on_b[following], wait)
+            if armed:
+                cell = int(self._tripped(slot))
+                if cell != WHOLE:
+                    return cell
             slot = following
-        if self._turning and self._turns(slot):
-            self._first = slot
-        first = self._first
-        # Two dead cells and a dead ADC B read alike; only ADC A's view of VC4 tells them apart.
-        if incoming[3] <= NOISE_CODES and self._fitted > 3 and abs(incoming[4]) <= NOISE_CODES:
-            self.lengthened = comparing = True
-        incoming[slot] = collect_a(_VC4_ON_A if comparing else _CELLS[first], idle)
-        incoming[slot + 3] = collect_b(VC4 if comparing else on_b[first], idle)
-        if tripwire is not None and not comparing and (cell := self._tripped(slot)) != WHOLE:
-            return cell
-        self._check(spare, comparing, idle)
+            wait = idle
+        code_1, code_2, minus_code_3, code_4, code_5, self.spare_code = incoming
+        odd_a = int(code_1) < noise or int(code_2) < 2 or int(minus_code_3) > -2
+        odd_4 = int(code_4) < 2 and int(codes[3]) > _SHORTED_CODES
+        odd_5 = int(code_5) < 2 and int(codes[4]) > _SHORTED_CODES
+        repeats_b = int(code_4) == int(code_5) and int(code_4) == int(incoming[5])
+        if odd_a or odd_4 or odd_5 or repeats_b or comparing:
+            self._check(spare, comparing, idle)  # type: ignore[arg-type]
+        codes[0], codes[1], codes[2] = code_1, code_2, 0 - int(minus_code_3)
+        codes[3], codes[4] = code_4, code_5
+        self.lengthened = lengthened
         self.began_us = began_us
         self.ended_us = ended_us = ticks_us()
-        if ticks_diff(ended_us, began_us) > MAX_AGE_US:
+        if int(ticks_diff(ended_us, began_us)) > MAX_AGE_US:
             raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         return WHOLE
 
-    @micropython.native
-    def _check(self, spare: bytes, comparing: bool, idle: "Idle") -> None:
-        code_1, code_2, minus_code_3, code_4, code_5, spare_code = self._incoming
-        # Live cells never give these, because cell 3 is read inverted and VC4 is a sum.
-        if code_1 == code_2 and code_2 == minus_code_3:
+    def _check(self, spare: object, comparing: int, idle: "Idle") -> None:
+        """Raises Fault for codes that no live ADC gives."""
+        incoming, codes = self._incoming, self.codes
+        code_1, code_2, minus_code_3, code_4, code_5, spare_code = incoming
+        # Cell 3 is read inverted and VC4 is a sum, so the three results of an ADC differ.
+        if code_1 == code_2 == minus_code_3:
             raise self._a.fault(code_1, causes.ADC_FROZEN)
-        if code_1 < NOISE_CODES and _silent(code_1, code_2, minus_code_3):
+        if code_1 < NOISE_CODES and abs(code_1) + abs(code_2) + abs(minus_code_3) < NOISE_CODES:
             raise self._a.fault(0, causes.ADC_ZEROS)
-        b_repeats = code_4 == spare_code and code_4 == code_5 and spare is not TH
-        if b_repeats and abs(code_4) > NOISE_CODES:
+        if code_4 == code_5 == spare_code and spare is not TH and abs(code_4) > NOISE_CODES:
             raise self._b.fault(code_4, causes.ADC_FROZEN)
         if comparing:
             self._compare_adcs(idle)
+        # A cell that drops to nothing is believed the second time: a reset ADC reads 0 too.
         zeroed = WHOLE
-        if code_1 < 2 or code_2 < 2 or minus_code_3 > -2 or code_4 < 2 or code_5 < 2:
-            zeroed = self._newly_zero()
-        codes = self.codes
-        codes[0], codes[1], codes[2] = code_1, code_2, -minus_code_3
-        codes[3], codes[4] = code_4, code_5
-        self.spare_code = spare_code
+        for cell in range(5):
+            if -1 <= incoming[cell] <= 1 and abs(codes[cell]) > _SHORTED_CODES:
+                codes[cell], zeroed = 0, cell
         if zeroed != WHOLE:
             raise self._adc(zeroed).fault(0, causes.ADC_ZEROS)
 
@@ -149,13 +167,13 @@ class Sweep:
         if self._dwelling_on != cell:
             self._dwelling_on = cell
             self._aligned = False
-            self.lengthened = True
+            self.lengthened = 1
             adc.collect(conversion, idle)
         code = adc.collect(conversion, idle)
         self.ended_us = ticks_us()
         if ticks_diff(self.ended_us, self.began_us) > MAX_AGE_US:
             raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
-        if -1 <= code <= 1 and abs(self.codes[cell]) > NOISE_CODES:
+        if -1 <= code <= 1 and abs(self.codes[cell]) > _SHORTED_CODES:
             raise adc.fault(0, causes.ADC_ZEROS)
         return -code if cell == 2 else code
 
@@ -180,15 +198,18 @@ class Sweep:
             code = -incoming[2] if cell == 2 else incoming[cell]
             change = code - codes[cell]
             moved = change > _MOVED_CODES or change < -_MOVED_CODES
+            # A stuck ADC may repeat an unused cell, which only a whole sweep shows.
             if moved and abs(code) > _SHORTED_CODES and self.tripwire(cell, code):  # type: ignore[misc]
                 codes[cell] = code
                 self._aligned = False
+                self.lengthened = 1
                 return cell
             cell += 3
         return WHOLE
 
-    def _prepare(self, idle: "Idle") -> None:
-        """Have both ADCs start on the sweep's first conversion."""
+    def _prepare(self, idle: "Idle") -> bool:
+        """Have both ADCs start on the sweep's first conversion. True if they had stopped."""
+        resumed = not self._converting
         on_a, on_b = _CELLS[self._first], self._on_b[self._first]
         if self._converting:
             self._a.collect(on_a, idle)
@@ -207,6 +228,7 @@ class Sweep:
             self._b.start(on_b)
         self._converting = self._aligned = True
         self._dwelling_on = -1
+        return resumed
 
     def _compare_adcs(self, idle: "Idle") -> None:
         on_a = self._a.collect(_CELLS[self._first], idle)
@@ -216,10 +238,3 @@ class Sweep:
             if code in (0, -1):
                 raise adc.fault(code, causes.ADC_MISMATCH)
             raise Fault(causes.ADC_MISMATCH, "the two ADCs disagree about VC4")
-
-    def _newly_zero(self) -> int:
-        """A cell that drops to nothing is believed the second time: a reset ADC reads 0 too."""
-        for cell in range(5):
-            if -1 <= self._incoming[cell] <= 1 and abs(self.codes[cell]) > NOISE_CODES:
-                return cell
-        return WHOLE

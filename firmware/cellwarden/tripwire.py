@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from cellwarden.pulses import ExpiryWatch
     from cellwarden.sampler import Sampler
 
-_INTO_GAP_US = const(1700)  # about the middle of the time between two conversions of a cell
-_LONGEST_HEAD_US = const(5000)
-_DECIDING_US = const(400)  # from the end of a dwell to the output's edge
+_INTO_GAP_US = const(1450)  # about the middle of the time between two conversions of a cell
+_LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
+_STEADY_CODES = const(16)
+_DECIDING_US = const(1300)  # from the end of a dwell until the chip has the reading
 
 
 class Tripwire:
@@ -38,7 +39,8 @@ class Tripwire:
                 self._watch = watch
                 self._previous_code = sweep.codes[cell]
                 return True
-        self._moved_from[cell] = sweep.codes[cell]
+        again = self._moved_us[cell] == sweep.sampled_us(cell, SAMPLED_BEFORE_US)
+        self._moved_from[cell] = code if again else sweep.codes[cell]  # a step moves it only once
         self._moved_us[cell] = sweep.sampled_us(cell)
         return False
 
@@ -53,13 +55,17 @@ class Tripwire:
             return
         # Among pulses, the samples before may belong to an earlier one.
         onset_us = first_us
-        if not sampler.recent_pulses:
+        rebound = (first - settled) * detector.side > _STEADY_CODES
+        if not (sampler.recent_pulses or rebound):
             onset_us = self._onset_us(cell, previous_us, first_us, first, settled)
             if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
                 onset_us = first_us
         sampler.began(detector.side, onset_us)
         left_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us)
-        watch.check(cell, left_us - _DECIDING_US)
+        if left_us > _DECIDING_US + CONVERSION_US:
+            watch.check(cell, left_us - _DECIDING_US)
+        else:
+            watch.confirm(cell)
 
     def _onset_us(
         self, cell: int, previous_us: int, first_us: int, first: int, settled: int

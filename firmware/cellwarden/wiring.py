@@ -2,14 +2,16 @@
 
 from cellwarden import causes
 from cellwarden.causes import Fault
-from cellwarden.compat import const, micropython
+from cellwarden.compat import const
 
 NOISE_CODES = const(16)
 AGREEMENT_CODES = const(400)  # about VC4: both ADCs' errors
 
 _ZERO_MV = const(600)  # covers the error of uncalibrated 1 % dividers
+REVERSED_MV = const(-_ZERO_MV)
 _OPEN_TAP_MV = const(120)  # the same near 0 V, where only the ADC's own loading is left
 _NOISE_MV = const(15)
+_LOOSE_MV = const(1700)
 _TWO_CELLS_MV = const(5000)
 _MAX_CELL_MV = const(6200)  # the datasheets test with up to 5.6 V
 # About −60 °C and 215 °C with the default thermistor, and outside every part's range of limits.
@@ -41,25 +43,25 @@ class WiringFault(Fault):
     doubted = 0
 
 
-@micropython.native
 def check(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> None:
-    """Raises WiringFault. `alarm_mv` is the lowest voltage that a high cell is acted on at."""
-    for cell_mv in cells_mv:
-        if cell_mv > alarm_mv or cell_mv < -_ZERO_MV:
-            _examine(cells_mv, fitted, alarm_mv, vcu_mv)
+    """Raises WiringFault, but only if a cell is below REVERSED_MV or above `alarm_mv`.
+
+    That is the lowest voltage at which the chip acts on a high cell.
+    """
+    for index in range(fitted):
+        if not _ZERO_MV <= cells_mv[index] <= _MAX_CELL_MV:
+            break
+    else:
+        if fitted == 5 or max(cells_mv) <= _MAX_CELL_MV:
             return
-
-
-def _examine(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> None:
-    lowest_mv = cells_mv[fitted - 1]
     # An open lowest tap and a dead lowest cell look alike, until the cell above reads high.
-    odd = lowest_mv < _ZERO_MV and cells_mv[fitted - 2] > alarm_mv
+    odd = cells_mv[fitted - 1] < _ZERO_MV and cells_mv[fitted - 2] > alarm_mv
     odd = odd or min(cells_mv) < -_ZERO_MV or max(cells_mv) > _MAX_CELL_MV
     doubted = tap_mv = 0
     for index in range(4, -1, -1):
         cell_mv = cells_mv[index]
         tap_mv += cell_mv
-        if index >= fitted or (cell_mv >= _ZERO_MV and tap_mv >= _ZERO_MV):
+        if index >= fitted:
             continue
         above_mv = cells_mv[index - 1] if index else 0
         cell, above = 1 << index, 1 << index >> 1
@@ -68,6 +70,8 @@ def _examine(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> No
         if abs(tap_mv) < (_ZERO_MV if certain else _OPEN_TAP_MV):
             doubted |= cell | above
             odd = odd or above_mv > alarm_mv
+        elif above_mv > _MAX_CELL_MV and _ZERO_MV <= cell_mv < _LOOSE_MV:
+            doubted |= above  # a tap that is open for part of each conversion
         elif cell_mv < -_NOISE_MV:
             # Swapping a cell's two taps turns it over, and adds it to both its neighbours.
             # A loose upper tap does the same to the cell above, by any amount.

@@ -32,7 +32,7 @@ class Monitor(Chip):
         self.detectors = (self.overcharge, self.overdischarge)
         self.zero_volt = False
         self.fitted = _CELLS_BY_SEL[self.inputs.levels & _SEL]
-        prebind(self, "_watch_cells")
+        prebind(self, "_watch_cells", "_voltage_levels")
 
     @micropython.native
     def _inputs_changed(self, before: int) -> None:
@@ -59,11 +59,13 @@ class Monitor(Chip):
         return charge_us if charge_us < discharge_us else discharge_us
 
     @micropython.native
-    def _levels(self) -> int:
+    def _voltage_levels(self) -> int:
         inputs = self.inputs.levels
         co = CO if inputs & _CTLC and not (self.zero_volt or self.overcharge.cause) else 0
         do = DO if inputs & _CTLD and not self.overdischarge.cause else 0
         return co | do
+
+    _levels = _voltage_levels
 
     def _holder(self, bit: int) -> str:
         if bit == DO:

@@ -110,7 +110,7 @@ class S8255B(Monitor):
             return _PSO
         if self._was_asleep:
             return 0
-        levels = Monitor._levels(self)
+        levels = self._voltage_levels()
         if self.temperature:
             return levels & DO if self.inputs.levels & _CHARGING else 0
         return levels

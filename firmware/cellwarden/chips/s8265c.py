@@ -44,7 +44,7 @@ class S8265C(Secondary):
     def _enter(self, state: int) -> None:
         self.bleeding = 0
         self.state = state
-        self.imbalance.restart("")
+        self.imbalance.restart("" if state == _NORMAL else causes.BALANCING)
         self.tcu.clear()
         self.tcboff.clear()
         self.tcbon.clear()

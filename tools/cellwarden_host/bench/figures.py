@@ -10,8 +10,9 @@ LONG_DELAY_ERROR_MS = 5
 
 # name: what it is, its unit, and its lowest and highest allowed value
 _FIXED: dict[str, tuple[str, str, float | None, float | None]] = {
-    "sweep": ("sweep period, mean", "ms", None, 5.0),
+    "sweep": ("sweep period, mean", "ms", None, 4.4),
     "sweep_worst": ("sweep period, worst", "ms", None, 6.0),
+    "gap_worst": ("between two looks at one cell, worst", "ms", None, None),
     "cpu": ("CPU per sweep, without bus time and waiting", "ms", None, 1.2),
     "bus": ("bus time per sweep", "ms", None, None),
     "allocated": ("heap allocated per steady sweep", "B", None, 0),

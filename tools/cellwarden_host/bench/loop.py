@@ -1,7 +1,8 @@
 """The loop on the emulated Pico, watched from outside: its bus, its pins and its core."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import sub
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,11 @@ def power_up(target: Target, config: Config, setup: Setup) -> None:
 def loop_figures(config: Config, image: Path, setup: Setup) -> list[Figure]:
     with Rp2040Target(setup.spec(), setup.files(config, MAX_CELLS, "armv6m"), image) as target:
         safe_us, decided_us = _boot(target, config, setup)
-        sweep_us, worst_us, cpu_us, bus_us = _watch(target)
+        sweep_us, worst_us, gap_us, cpu_us, bus_us = _watch(target)
         figures = [
             figure("sweep", sweep_us / 1000),
             figure("sweep_worst", worst_us / 1000),
+            figure("gap_worst", gap_us / 1000),
             figure("cpu", cpu_us / 1000),
             figure("bus", bus_us / 1000),
             figure("boot", decided_us / 1000),
@@ -88,8 +90,8 @@ def _record_starts(adc: Ads1115) -> dict[bytes, list[int]]:
     return starts_us
 
 
-def _watch(target: Rp2040Target) -> tuple[float, int, float, float]:
-    """The mean and worst period, and the processor's and the bus's time per sweep."""
+def _watch(target: Rp2040Target) -> tuple[float, int, int, float, float]:
+    """The mean and worst period, a cell's longest wait, and CPU and bus time per sweep."""
     pico = target.pico
 
     def totals_us() -> tuple[int, int]:
@@ -103,12 +105,18 @@ def _watch(target: Rp2040Target) -> tuple[float, int, float, float]:
     bus_us, waiting_us = (now - then for now, then in zip(totals_us(), before, strict=True))
     if target.receive().count(b"T ") < _WINDOW_US // 100_000 - 1:
         raise DeviceError("Telemetry was not streaming, so the figures would flatter.")
+    # A sweep is three conversions on each ADC, in an order that may turn.
+    periods_us: list[int] = []
+    for adc in (on_a, on_b):
+        starts_us = sorted(chain(*adc.values()))
+        periods_us += map(sub, starts_us[3:], starts_us)
     # ADC A reads three cells. ADC B reads two, and its third conversion varies.
     cells = [*on_a.values(), *sorted(on_b.values(), key=len)[-2:]]
-    periods_us = [later - earlier for starts in cells for earlier, later in pairwise(starts)]
+    gap_us = max(later - earlier for starts in cells for earlier, later in pairwise(starts))
     sweep_us = sum(periods_us) / len(periods_us)
     sweeps = _WINDOW_US / sweep_us
-    return sweep_us, max(periods_us), (_WINDOW_US - bus_us - waiting_us) / sweeps, bus_us / sweeps
+    cpu_us = (_WINDOW_US - bus_us - waiting_us) / sweeps
+    return sweep_us, max(periods_us), gap_us, cpu_us, bus_us / sweeps
 
 
 def _power_saving(target: Rp2040Target, psi: int) -> list[Figure]:

@@ -30,7 +30,7 @@ _MENDS = {
     causes.POWER_UP: Mend(Area.firmware, "It is starting. Ask again in a second."),
     causes.CRASH: Mend(Area.firmware, f"{_FLASH} If it recurs, report it with the detail."),
     causes.FIRMWARE_MISMATCH: Mend(Area.firmware, f"A file was changed or cut short. {_FLASH}"),
-    "wrong-chip": Mend(
+    causes.WRONG_CHIP: Mend(
         Area.firmware,
         "cellwarden runs only on the RP2040 and the original ESP32. If this board has one of them, "
         "its files were written for the other: run `cellwarden flash` with the right --board.",

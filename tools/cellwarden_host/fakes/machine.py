@@ -173,7 +173,7 @@ class I2C:
 
 
 class _Registers:
-    """The RP2040's watchdog block, and nothing else."""
+    """The RP2040's watchdog block and edge latches, and nothing else."""
 
     def __init__(self, mcu: Mcu) -> None:
         self._mcu = mcu
@@ -190,6 +190,11 @@ class _Registers:
         return {"watchdog": 1, "uf2": 1, "software": 2}.get(cause, 0)
 
     def __setitem__(self, address: int, bits: int) -> None:
+        if address - _EDGE_LATCHES in (0, 4, 8, 12) and self._mcu.chip == "RP2040":
+            for pin in range(8):
+                if bits >> 4 * pin & 0xC:
+                    self._mcu.forget_edge(2 * (address - _EDGE_LATCHES) + pin)
+            return
         self._check(address, _WATCHDOG_CTRL_CLEAR)
         if bits & 1 << 30:
             self._mcu.watchdog_us = FOREVER

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     Interrupt = tuple[Handler, object, bool]  # the handler, its argument, and whether it is hard
 
 FOREVER = 1 << 60
-_IRQ_ENTRY_US = 100  # with the handler's own work, about as on the emulated Pico
+_IRQ_ENTRY_US = 200  # with the handler's own work, as measured on the emulated Pico
 _SCHEDULER_DEPTH = 8
 _CTRL_C = b"\x03"
 _HELD = ("reset", "power-cut")  # the processor is stopped for as long as these last
@@ -99,6 +99,10 @@ class Mcu:
 
     def edge_waits(self, gpio: int) -> bool:
         return self.pin_handlers.get(gpio) in self._pending
+
+    def forget_edge(self, gpio: int) -> None:
+        if self.edge_waits(gpio):
+            self._pending.remove(self.pin_handlers[gpio])
 
     def _dispatch(self, soft_too: bool) -> None:
         if self._ctrl_c:
