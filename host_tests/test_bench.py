@@ -32,7 +32,7 @@ def verdicts(figures):
 
 def test_one_trial_out_of_limits_or_none_at_all_is_a_miss():
     figures = [
-        figure("sweep", 4.0, 5.0),
+        figure("sweep", 4.0, 4.4),
         figure("sweep_worst", 4.0, 6.001),
         figure("boot", problem="FAULT stays H"),
         figure("board_engine", 9.9),

@@ -122,13 +122,13 @@ def stepped_to(cells_mv, before_mv=None):
     ids=["dead-lowest", "far-overcharged", "reversed"],
 )
 def test_a_bad_cell_does_not_stop_a_fuse_from_firing(engine, rows):
-    assert changes(played(FUSE, engine, rows), "CO", 1) == once("H", 1.5, 1.9)
+    assert changes(played(FUSE, engine, rows), "CO", 1) == once("H", 1.8, 2.2)
 
 
 @on_fake_boards
 def test_an_upper_board_with_a_dead_cell_still_fires_the_fuse(engine):
     rows = stepped_to((4700, 4700, 4700, 350, 3600, 3600, 3600))
-    assert changes(played(FUSE, engine, rows, (4, 3)), "CO", 1) == once("H", 1.5, 1.9)
+    assert changes(played(FUSE, engine, rows, (4, 3)), "CO", 1) == once("H", 1.8, 2.2)
 
 
 @pytest.mark.parametrize("engine", ["logic", "board", "micropython"])

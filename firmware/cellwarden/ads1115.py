@@ -42,6 +42,7 @@ _860_SPS_NO_COMPARATOR = const(0xE3)
 # Each takes over 100 µs. They are counted, not timed, so that an interrupt is no frozen ADC.
 _MOST_POLLS = const(16)
 _SHORTEST_CONVERSION_US = const(1000)
+_HALF_A_CONVERSION_US = const(400)
 _STILL_CODES = const(6)  # 4.5 mV at a cell; a result that moves further is read twice
 
 # What `Ads1115.state` holds. None is negative: `ptr32` does not extend a sign on 64-bit ports.
@@ -66,6 +67,7 @@ class Ads1115:
     def __init__(self, bus: "Bus", address: int, overlap: bool) -> None:
         self.address = address
         self.state = array("i", [0, 0, 1200, overlap] + [0] * 25)
+        self.too_fast: bool | None = None  # to overlap or to be careful with; None is not yet known
         self.needs_reset = False  # it may be in a conversion that it was never meant to start
         self._bus = bus
 
@@ -79,8 +81,19 @@ class Ads1115:
         self.state[STARTED_US] = ticks_us()
         try:
             i2c.writeto(self.address, conversion)
+            if self.too_fast is None:
+                self._time_first_conversion(bytearray(2))
         except OSError:
             raise self._absent()
+
+    def _time_first_conversion(self, word: bytearray) -> None:
+        """Boards sold as ADS1115 often carry an ADS1015, whose results come four times sooner."""
+        sleep_us(_HALF_A_CONVERSION_US)
+        self._bus.i2c.readfrom_mem_into(self.address, _CONFIG, word)
+        if not word[0] & _START:
+            self.too_fast = False
+        elif ticks_diff(ticks_us(), self.state[STARTED_US]) < _SHORTEST_CONVERSION_US:
+            self.too_fast = True
 
     @micropython.viper
     def collect(self, following: object, idle: object) -> int:

@@ -74,11 +74,13 @@ class Sweep:
     def overlap(self, wanted: bool) -> None:
         """It saves time, but an interrupt that delays the read then costs the whole sweep."""
         # A transfer on the ESP32 is too slow to be sure of reading before the next result lands.
-        self._a.state[OVERLAP] = self._b.state[OVERLAP] = wanted and not port.ESP32
+        self._overlapping = wanted = wanted and not port.ESP32
+        self._a.state[OVERLAP] = wanted and not self._a.too_fast
+        self._b.state[OVERLAP] = wanted and not self._b.too_fast
 
     def be_careful(self, on_a: bool, on_b: bool) -> None:
-        self._a.state[CAREFUL] = on_a
-        self._b.state[CAREFUL] = on_b
+        self._a.state[CAREFUL] = on_a and not self._a.too_fast
+        self._b.state[CAREFUL] = on_b and not self._b.too_fast
 
     def stop(self) -> None:
         """The ADCs finish what they began, then power down."""
@@ -226,6 +228,7 @@ class Sweep:
             self._bus.check_idle()
             self._a.start(on_a)
             self._b.start(on_b)
+            self.overlap(self._overlapping)
         self._converting = self._aligned = True
         self._dwelling_on = -1
         return resumed

@@ -14,6 +14,7 @@ FAULT = const(1)  # bit n of `levels()` is OUTPUTS[n]; every family starts with 
 CO = const(2)
 
 _RECOVERY_US = const(1_000_000)
+_DOUBT_US = const(1_010_000)  # the same, but counted from the last bad reading
 _VERDICT_US = const(30_000)  # how long before the end of a recovery its detections are settled
 _HIGH_CAUSES = (causes.OVERCHARGE, causes.SELF_TEST, causes.TEST_MODE)
 _LOW_CAUSES = (causes.OVERDISCHARGE, causes.ZERO_VOLT)
@@ -48,7 +49,7 @@ class Chip:
         self.wary = False  # an earlier run may have left a trip behind
         self._doubt = ""  # why some cells are not trusted
         self._recovery = Timer(_RECOVERY_US)
-        self._doubt_recovery = Timer(_RECOVERY_US)
+        self._doubt_recovery = Timer(_DOUBT_US)
 
         # What the comparators see. A release looks at `peak_mv` and `trough_mv`, and a timer
         # starts with the lag already counted. `sense` sets them as for an ideal measurement.
