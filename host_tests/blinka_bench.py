@@ -13,13 +13,13 @@ from unittest.mock import patch
 import busio
 import digitalio
 
-from cellwarden_host.blinka import clock
-from cellwarden_host.boards import chip_signals
-from cellwarden_host.catalogue import find_part
+from cellwarden_host.boards.board_file import chip_signals
 from cellwarden_host.cli import main
-from cellwarden_host.engines import Setup
-from cellwarden_host.fakes.circuit import Circuit
-from cellwarden_host.ntc import Ntc
+from cellwarden_host.device.blinka import clock
+from cellwarden_host.parts.catalogue import find_part
+from cellwarden_host.parts.ntc import Ntc
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.fakes.circuit import Circuit
 from virtual_i2c import VirtualI2C
 
 GPIOS = Setup().board.pins

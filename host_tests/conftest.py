@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import pytest
 
 from cellwarden_host.cli import main
-from cellwarden_host.engines import Setup
+from cellwarden_host.simulation.engines import Setup
 from virtual import virtual_board  # noqa: F401 (a fixture for every test)
 
 

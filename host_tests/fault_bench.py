@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.emulator import IMAGE_HELP
-from cellwarden_host.engines import open_rig
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.emulator import IMAGE_HELP
+from cellwarden_host.simulation.engines import open_rig
 
 IMAGE = Path(os.environ["CELLWARDEN_UF2"]) if "CELLWARDEN_UF2" in os.environ else None
 needs_image = pytest.mark.skipif(not IMAGE, reason=f"CELLWARDEN_UF2 is not set. {IMAGE_HELP}")

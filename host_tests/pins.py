@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import pytest
 
-from cellwarden_host.boards import load_board
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Setup, plan_stack, simulate
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Event, Row
+from cellwarden_host.simulation.engines import Setup, plan_stack, simulate
 
 POWER_UP_MS = -100
 RELEASE = (0, 25)  # a voltage release has no delay, which the project takes as within 25 ms

@@ -5,8 +5,8 @@ import re
 from contextlib import redirect_stderr, redirect_stdout
 
 from blinka_bench import UNCALIBRATED, Pi
-from cellwarden_host.config import load_config
-from cellwarden_host.datasheet import limits
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.parts.datasheet import limits
 
 BUSES = {
     "400 kHz": {"hertz": 400_000, "overhead_us": 50},

@@ -10,11 +10,11 @@ from adafruit_ads1x15.ads1x15 import Mode
 from adafruit_ads1x15.ads1115 import ADS1115
 from adafruit_ads1x15.analog_in import AnalogIn
 
-from cellwarden_host.catalogue import S8255B
-from cellwarden_host.deployment import firmware_sources
-from cellwarden_host.engines import Setup
-from cellwarden_host.fakes.circuit import Circuit
-from cellwarden_host.targets import open_target
+from cellwarden_host.boards.deployment import firmware_sources
+from cellwarden_host.parts.catalogue import S8255B
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.fakes.circuit import Circuit
+from cellwarden_host.simulation.targets import open_target
 from virtual_i2c import VirtualI2C
 
 ADDRESSES = (0x48, 0x49)

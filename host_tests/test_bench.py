@@ -9,9 +9,9 @@ from cellwarden_host.bench import output
 from cellwarden_host.bench.delays import delay_figures
 from cellwarden_host.bench.figures import Section, figure
 from cellwarden_host.bench.loop import loop_figures, power_up
-from cellwarden_host.config import load_config
-from cellwarden_host.device.bridge import Bridge
-from cellwarden_host.targets import open_target
+from cellwarden_host.device.virtual.bridge import Bridge
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.targets import open_target
 from fault_bench import IMAGE, appended, edited, needs_image
 from virtual import serving
 

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from cellwarden_host.boards import load_board
-from cellwarden_host.bundled import BOARDS
-from cellwarden_host.catalogue import FAMILIES, S8255B, S8265C
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.boards.bundled import BOARDS
 from cellwarden_host.errors import InputError
+from cellwarden_host.parts.catalogue import FAMILIES, S8255B, S8265C
 
 
 def own_board(tmp_path, base, pattern="^$^", replacement=""):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellwarden_host.boards import load_board
+from cellwarden_host.boards.board_file import load_board
 from fault_bench import MS, OVERCHARGED, Bench, S, needs_image
 
 MONITOR_PINS = ("CTLC", "CTLD", "PSI", "THC/DX", "SEL1", "SEL2")

@@ -5,11 +5,11 @@ import io
 import pytest
 
 from cellwarden import store
-from cellwarden_host.calibration import Dividers, calibration_file
-from cellwarden_host.config import load_config
+from cellwarden_host.calibration.terms import Dividers, calibration_file
 from cellwarden_host.conform import conform
 from cellwarden_host.device.calibrating import Stopped
-from cellwarden_host.engines import Setup
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines import Setup
 
 PART = "S-8255BAB"
 FILE = "calibration.cw"

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from cellwarden_host.calibration_slips import check_pack, suspect_without_calibration
+from cellwarden_host.calibration.slips import check_pack, suspect_without_calibration
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.errors import DeviceError, InputError
 from terminal import CTRL_C, CTRL_D, Terminal

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from cellwarden import store
-from cellwarden_host.calibration import Dividers, calibration_file
-from cellwarden_host.calibration_backup import check_backup_suits, read_backup, save_backup
-from cellwarden_host.calibration_fit import check_readings
-from cellwarden_host.engines import Setup
-from cellwarden_host.engines.bare_front_end import BareFrontEnd
+from cellwarden_host.calibration.backup import check_backup_suits, read_backup, save_backup
+from cellwarden_host.calibration.fit import check_readings
+from cellwarden_host.calibration.meter_readings import parse_cells_v
+from cellwarden_host.calibration.terms import Dividers, calibration_file
 from cellwarden_host.errors import DeviceError, InputError
-from cellwarden_host.meter_readings import parse_cells_v
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.engines.bare_front_end import BareFrontEnd
 
 STUDY = runpy.run_path(str(Path(__file__).parents[1] / "tools/benchmarks/calibration.py"))
 DIVIDERS = Dividers(110_000, 10_000)

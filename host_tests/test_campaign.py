@@ -10,8 +10,8 @@ from campaign.judge import Judge
 from campaign.kinds import KINDS, draw_case
 from campaign.runner import seeds_of, try_case
 from campaign.spans import MS, S, Spans
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Ripple
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines import Ripple
 from fault_bench import appended
 
 SLICE = dict.fromkeys(KINDS, 24) | {"pulses": 100, "flips": 40}

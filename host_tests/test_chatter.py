@@ -2,9 +2,9 @@
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import open_rig
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import open_rig
 
 SAG_MV = 150
 

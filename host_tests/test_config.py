@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from cellwarden_host.catalogue import PARTS, find_part
-from cellwarden_host.config import load_config
 from cellwarden_host.errors import InputError
-from cellwarden_host.keys import KEYS, Number
-from cellwarden_host.ntc import Ntc
+from cellwarden_host.parts.catalogue import PARTS, find_part
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.parts.keys import KEYS, Number
+from cellwarden_host.parts.ntc import Ntc
 
 
 @pytest.mark.parametrize("spelling", ["S-8255BAB", "s8255bab", "S-8255BAB-TET1S", " 8255bab "])

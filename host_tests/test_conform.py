@@ -7,11 +7,11 @@ from functools import partial
 
 import pytest
 
-from cellwarden_host import engines
 from cellwarden_host.cli import conform as command
-from cellwarden_host.config import load_config
 from cellwarden_host.conform import conform
-from cellwarden_host.engines import Setup
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation import engines
+from cellwarden_host.simulation.engines import Setup
 
 ONE_PER_FAMILY = ("S-8255BAB", "S-8225AAF", "S-8235AAJ", "S-8265CAB")
 MONITOR = {"VCU", "VCL", "VDL", "VDU", "V0INH", "tCU", "tDL", "tRELEASE"}

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import pytest
 
-from cellwarden_host.catalogue import FAMILIES, PARTS
-from cellwarden_host.config import load_config
-from cellwarden_host.datasheet import limits
 from cellwarden_host.demo import scenarios
 from cellwarden_host.demo.changes import changes
 from cellwarden_host.demo.pack import Pack
 from cellwarden_host.errors import DeviceError
+from cellwarden_host.parts.catalogue import FAMILIES, PARTS
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.parts.datasheet import limits
 
 # Every part on `logic`; on the whole firmware, the awkward one of each family.
 ON_BOARD = ("S-8255BAB", "S-8225AAD", "S-8235AAH", "S-8265CAB")

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import pytest
 
-from cellwarden_host.emulator import IMAGE_HELP, Pico
 from cellwarden_host.errors import DeviceError, InputError
+from cellwarden_host.simulation.emulator import IMAGE_HELP, Pico
 from fault_bench import IMAGE, needs_image
 
 ADDRESS = 0x48

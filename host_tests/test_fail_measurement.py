@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellwarden_host.boards import load_board
+from cellwarden_host.boards.board_file import load_board
 from fault_bench import BLEEDING, HEALTHY, MS, OVERCHARGED, SAFE, Bench, S, appended
 
 PHASES_US = range(0, 4400, 550)

@@ -8,9 +8,9 @@ from dataclasses import replace
 import pytest
 
 from cellwarden.chips.s8255b import S8255B
-from cellwarden_host.boards import load_board
-from cellwarden_host.config import load_config
-from cellwarden_host.protocol import parse_event
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.boards.protocol import parse_event
+from cellwarden_host.parts.config import load_config
 from fault_bench import BLEEDING, HEALTHY, MS, OVERCHARGED, Bench, S, appended
 
 TCU_US = 1 * S  # of the S-8255B with 0.1 µF

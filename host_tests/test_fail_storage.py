@@ -8,7 +8,7 @@ import pytest
 
 from cellwarden import store
 from cellwarden.causes import Fault
-from cellwarden_host.config import load_config
+from cellwarden_host.parts.config import load_config
 from fault_bench import BLEEDING, MS, Bench, S, appended
 
 STORED = ("config", "calibration", "safe")

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from cellwarden_host.bundled import FIRMWARE_PACKAGE
-from cellwarden_host.catalogue import FAMILIES, PARTS
-from cellwarden_host.engines import Setup
+from cellwarden_host.boards.bundled import FIRMWARE_PACKAGE
+from cellwarden_host.parts.catalogue import FAMILIES, PARTS
+from cellwarden_host.simulation.engines import Setup
 from pins import Stimulus
 
 DOCS = Path(__file__).parent.parent / "docs"

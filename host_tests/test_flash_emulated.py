@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from cellwarden_host.catalogue import S8225A
-from cellwarden_host.config import load_config
-from cellwarden_host.device.bridge import Bridge
-from cellwarden_host.engines.setup import Setup
-from cellwarden_host.targets import open_target
+from cellwarden_host.device.virtual.bridge import Bridge
+from cellwarden_host.parts.catalogue import S8225A
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines.setup import Setup
+from cellwarden_host.simulation.targets import open_target
 from fault_bench import IMAGE, needs_image
 from virtual import serving
 

@@ -6,13 +6,13 @@ import random
 import pytest
 
 from cellwarden import store
-from cellwarden_host.boards import load_board
-from cellwarden_host.catalogue import PARTS
-from cellwarden_host.config import load_config
-from cellwarden_host.deployment import stored_config
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.boards.deployment import stored_config
 from cellwarden_host.device.changes import describe_changes
 from cellwarden_host.device.kept import kept_board, kept_config
 from cellwarden_host.errors import InputError
+from cellwarden_host.parts.catalogue import PARTS
+from cellwarden_host.parts.config import load_config
 from virtual import mpremote, wait_until
 
 AS_SOURCE = {"version": (1, 26, 0)}  # such a board claims no .mpy version, so little is copied

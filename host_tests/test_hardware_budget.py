@@ -9,7 +9,7 @@ from cellwarden_hardware.design import designs
 from cellwarden_hardware.error_budget import Boards, Sources, corner_mv
 from cellwarden_hardware.files import MANUAL
 from cellwarden_hardware.markdown import blocks_in
-from cellwarden_host.fakes.frontend import FrontEnd
+from cellwarden_host.simulation.fakes.frontend import FrontEnd
 
 PICO = designs()["pico"]
 BOARDS = Boards(PICO, draws=5000)

@@ -16,9 +16,9 @@ from cellwarden_hardware.design import Design, designs
 from cellwarden_hardware.drawing import draw
 from cellwarden_hardware.markdown import blocks_in
 from cellwarden_hardware.signals import CO_STAGES, REST_LEVELS, signals_of
-from cellwarden_host.catalogue import FAMILIES, PARTS
-from cellwarden_host.config import load_config
-from cellwarden_host.fakes import frontend
+from cellwarden_host.parts.catalogue import FAMILIES, PARTS
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.fakes import frontend
 
 DESIGNS = designs()
 PICO = DESIGNS["pico"]

@@ -11,12 +11,12 @@ from cellwarden_hardware.components import ROOT
 from cellwarden_hardware.current_budget import divider_drain_a
 from cellwarden_hardware.design import designs
 from cellwarden_hardware.files import MANUAL
-from cellwarden_hardware.front_end_bench import STEP_AT_S, FrontEndBench, conversion_means
+from cellwarden_hardware.front_end_experiments import STEP_AT_S, FrontEndBench, conversion_means
 from cellwarden_hardware.markdown import blocks_in
-from cellwarden_hardware.output_bench import DEAD_RAIL_V
+from cellwarden_hardware.output_experiments import DEAD_RAIL_V
 from cellwarden_hardware.results import spice_tables
 from cellwarden_host.errors import DeviceError
-from cellwarden_host.fakes.frontend import TH, FrontEnd, loaded_difference
+from cellwarden_host.simulation.fakes.frontend import TH, FrontEnd, loaded_difference
 
 pytestmark = pytest.mark.skipif(not spice.installed(), reason="ngspice is not installed")
 

@@ -7,9 +7,9 @@ import pytest
 from cellwarden_hardware import spice
 from cellwarden_hardware.current_budget import PACK_V, gate_drive_a
 from cellwarden_hardware.design import designs
-from cellwarden_hardware.output_bench import DEAD_RAIL_V, IN_RESET, PADS, OutputBench
+from cellwarden_hardware.output_experiments import DEAD_RAIL_V, IN_RESET, PADS, OutputBench
 from cellwarden_hardware.signals import REST_LEVELS, signals_of
-from cellwarden_host.catalogue import FAMILIES
+from cellwarden_host.parts.catalogue import FAMILIES
 
 pytestmark = pytest.mark.skipif(not spice.installed(), reason="ngspice is not installed")
 

@@ -16,7 +16,9 @@ def trip(setup, engine):
 @pytest.mark.parametrize("emitter", ["as installed", "none"])
 def test_micropython_trips_as_cpython_does_even_without_native_code(setup, monkeypatch, emitter):
     if emitter == "none":
-        monkeypatch.setattr("cellwarden_host.engines.setup.interpreter_mpy", lambda: 6 | 3 << 8)
+        monkeypatch.setattr(
+            "cellwarden_host.simulation.engines.setup.interpreter_mpy", lambda: 6 | 3 << 8
+        )
     (expected, _), (event, flashed) = trip(setup, "board"), trip(setup, "micropython")
     assert (event.pin, event.cause, event.cell) == ("CO", "overcharge", 2)
     assert abs(event.time_us - expected.time_us) < 5000

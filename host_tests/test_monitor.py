@@ -12,12 +12,12 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 import pytest
 from rich.console import Console
 
-from cellwarden_host.config import load_config
-from cellwarden_host.device.control import request
-from cellwarden_host.device.virtual import Hardware, VirtualBoard
-from cellwarden_host.engines import Setup
-from cellwarden_host.monitor.screen import render
-from cellwarden_host.monitor.watcher import Watcher
+from cellwarden_host.device.monitor.screen import render
+from cellwarden_host.device.monitor.watcher import Watcher
+from cellwarden_host.device.virtual.board import Hardware, VirtualBoard
+from cellwarden_host.device.virtual.control import request
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines import Setup
 from virtual import serving, wait_until
 
 PART = "S-8255BAB"  # VCU 4.25 V, VCL 4.15 V, tCU 1 s

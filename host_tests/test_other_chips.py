@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from cellwarden_host.boards import load_board
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Setup
-from cellwarden_host.targets import open_target
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.targets import open_target
 
 
 def boot(board, **hardware):

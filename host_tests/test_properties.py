@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
-from cellwarden_host.engines import Rig, open_rig
+from cellwarden_host.simulation.engines import Rig, open_rig
 from pins import RELEASE, Stimulus, both_engines
 
 AGREEMENT_MS = 25  # between `logic` and `board`, at every edge

@@ -2,10 +2,10 @@
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Rig, Ripple, Setup, open_rig
-from cellwarden_host.fakes.circuit import Circuit
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import Rig, Ripple, Setup, open_rig
+from cellwarden_host.simulation.fakes.circuit import Circuit
 
 CELLS_V = [3.6, 4.1, 3.3, 3.9, 3.7]
 START_US, STOP_US, END_US = 3000, 40_000, 50_000

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Rig, open_rig
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import Rig, open_rig
 
 
 def restless_rows(config, cells, seed):

@@ -10,10 +10,10 @@ import pytest
 
 from blinka_bench import UNCALIBRATED, Pi
 from cellwarden import store
-from cellwarden_host.calibration import Dividers, calibration_file
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Setup, simulate
+from cellwarden_host.calibration.terms import Dividers, calibration_file
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import Setup, simulate
 
 DIVIDERS = Dividers(110_000, 10_000)
 FUSE = ("--set", "co_load=fuse")
@@ -324,6 +324,6 @@ def test_a_missing_extra_or_board_gets_its_mend(cellwarden, monkeypatch, error, 
             raise error
         return SimpleNamespace(SDA=None, SCL=None)  # an ordinary PC's
 
-    monkeypatch.setattr("cellwarden_host.blinka.hardware.import_module", importing)
+    monkeypatch.setattr("cellwarden_host.device.blinka.hardware.import_module", importing)
     result = cellwarden("run", "--part", "S-8235AAA", "--pin", "CO=D17")
     assert (result.code, result.out) == (1, "") and message in result.err

@@ -2,8 +2,8 @@
 
 import pytest
 
-from cellwarden_host.engines import Setup
-from cellwarden_host.targets import open_target
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.targets import open_target
 from pins import RELEASE, Stimulus, both_boards_too, both_engines, falls, rises, total
 
 PART = "S-8265CAA"  # CMOS, active H

@@ -2,11 +2,11 @@
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import open_rig, plan_stack
-from cellwarden_host.engines.stack import Stack
 from cellwarden_host.errors import InputError
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Event, Row
+from cellwarden_host.simulation.engines import open_rig, plan_stack
+from cellwarden_host.simulation.engines.stack import Stack
 from pins import RELEASE, Stimulus, both_engines, falls, rises, total
 
 MONITOR = "S-8225AAA"  # VCU 4.225, VCL 4.125, VDL 2.300, VDU 2.500 V, with 0 V detection

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import Ripple, open_rig, simulate
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import Ripple, open_rig, simulate
 from fault_bench import IMAGE, MS, S, needs_image
 
 ONSET_US = 1000 * MS  # the emulated Pico has started by then

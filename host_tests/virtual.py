@@ -8,12 +8,12 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from cellwarden_host.boards import load_board
-from cellwarden_host.config import load_config
-from cellwarden_host.device.control import request
+from cellwarden_host.boards.board_file import load_board
 from cellwarden_host.device.link import Link
-from cellwarden_host.device.virtual import Hardware, VirtualBoard
-from cellwarden_host.engines.setup import Setup
+from cellwarden_host.device.virtual.board import Hardware, VirtualBoard
+from cellwarden_host.device.virtual.control import request
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.simulation.engines.setup import Setup
 
 
 def wait_until(look, timeout_s=15):

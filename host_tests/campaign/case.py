@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from cellwarden_host.config import Config
-from cellwarden_host.engines import Ripple, Setup, open_rig
+from cellwarden_host.parts.config import Config
 from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import Ripple, Setup, open_rig
 
 
 class Pack(NamedTuple):

@@ -9,7 +9,7 @@ from campaign.case import play
 from campaign.kinds import KINDS, draw_case
 from campaign.reaction import AIM_US
 from campaign.runner import seeds_of, try_case
-from cellwarden_host.engines import Setup
+from cellwarden_host.simulation.engines import Setup
 
 
 def main():

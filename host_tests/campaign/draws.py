@@ -7,10 +7,10 @@ from functools import cache
 from campaign.case import Case, Pack
 from campaign.comparator import IGNORED_DIP_US, PULSE_MARGIN_MV
 from campaign.spans import MS, S
-from cellwarden_host.catalogue import FAMILIES, PARTS, S8225A, S8255B, S8265C
-from cellwarden_host.config import load_config
-from cellwarden_host.datasheet import limits
-from cellwarden_host.engines import Ripple
+from cellwarden_host.parts.catalogue import FAMILIES, PARTS, S8225A, S8255B, S8265C
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.parts.datasheet import limits
+from cellwarden_host.simulation.engines import Ripple
 
 REST_MV = 3300  # every part releases here
 STARTED_US = 120 * MS

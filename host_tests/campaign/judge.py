@@ -6,7 +6,7 @@ An output must be protective where a *demand* is due, and may be only where it h
 from campaign import taps
 from campaign.spans import MS, S, Spans, when
 from campaign.truth import BOOT_US, FAULT_TIME_US, RECOVERY_US, Truth
-from cellwarden_host.catalogue import S8235A, S8255B
+from cellwarden_host.parts.catalogue import S8235A, S8255B
 
 _EDGE_SKEW_US = 1 * MS  # outputs are written one after another
 _SAMPLING_US = 25 * MS  # a board may miss a dip this short, or count it into a pulse

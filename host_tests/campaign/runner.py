@@ -11,7 +11,7 @@ from campaign.judge import Judge
 from campaign.kinds import draw_case, kind_of
 from campaign.reaction import reactions
 from campaign.spans import S
-from cellwarden_host.engines import Setup
+from cellwarden_host.simulation.engines import Setup
 
 _ideal_setup = cache(Setup)  # it reads the board's file
 

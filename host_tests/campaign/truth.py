@@ -3,7 +3,7 @@
 from campaign import taps
 from campaign.comparator import Comparator
 from campaign.spans import FOREVER, MS, S, Spans, steps, when
-from cellwarden_host.datasheet import limits
+from cellwarden_host.parts.datasheet import limits
 
 FAULT_TIME_US = 50 * MS
 BOOT_US = 100 * MS

@@ -13,11 +13,11 @@ from itertools import product
 from statistics import median, quantiles
 from typing import NamedTuple
 
-from cellwarden_host.boards import load_board
-from cellwarden_host.calibration_fit import check_readings, fit_terms, read_mv
-from cellwarden_host.engines.bare_front_end import BareFrontEnd
-from cellwarden_host.engines.setup import Setup
+from cellwarden_host.boards.board_file import load_board
+from cellwarden_host.calibration.fit import check_readings, fit_terms, read_mv
 from cellwarden_host.errors import CellwardenError
+from cellwarden_host.simulation.engines.bare_front_end import BareFrontEnd
+from cellwarden_host.simulation.engines.setup import Setup
 
 BOARD = load_board("pico")
 DIVIDERS = BOARD.dividers

@@ -7,7 +7,7 @@ from cellwarden_hardware.components import Component
 from cellwarden_hardware.design import Design
 from cellwarden_hardware.markdown import table
 from cellwarden_hardware.signals import REST_LEVELS, signals_of
-from cellwarden_host.catalogue import FAMILIES
+from cellwarden_host.parts.catalogue import FAMILIES
 
 # The Pico's header has a ground after every fourth GPIO, and RUN before GPIO26.
 PICO_HEADER = dict(

@@ -3,7 +3,7 @@
 from cellwarden_hardware.circuit import Circuit, Point, Sheet
 from cellwarden_hardware.components import Components
 from cellwarden_hardware.signals import REST_LEVELS, signals_of
-from cellwarden_host.boards import Board
+from cellwarden_host.boards.board_file import Board
 
 ADC_INPUTS = {"A": ("IN1", "IN2", "IN4", "IN3"), "B": ("IN4", "IN5", "TH", "VREG")}
 ADDRESS_STRAPS = {0x48: "VSS", 0x49: "3V3", 0x4A: "SDA", 0x4B: "SCL"}

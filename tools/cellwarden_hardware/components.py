@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cellwarden_host.boards import Board
+from cellwarden_host.boards.board_file import Board
 
 ROOT = Path(__file__).resolve().parents[2]
 UNITS = {"resistor": "Ω", "thermistor": "Ω", "zener": "V", "fuse": "A"}

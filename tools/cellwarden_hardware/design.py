@@ -3,8 +3,8 @@
 from cellwarden_hardware import board_sheets, interface_sheets, power_sheets
 from cellwarden_hardware.circuit import Circuit
 from cellwarden_hardware.components import ROOT, load_components
-from cellwarden_host.boards import Board, load_board
-from cellwarden_host.catalogue import FAMILIES
+from cellwarden_host.boards.board_file import Board, load_board
+from cellwarden_host.parts.catalogue import FAMILIES
 
 
 class Design:

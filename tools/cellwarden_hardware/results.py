@@ -3,14 +3,14 @@
 import numpy as np
 
 from cellwarden_hardware.design import Design
-from cellwarden_hardware.front_end_bench import (
+from cellwarden_hardware.front_end_experiments import (
     STEP_AT_S,
     FrontEndBench,
     cell_volts,
     conversion_means,
 )
 from cellwarden_hardware.markdown import table
-from cellwarden_hardware.output_bench import OutputBench
+from cellwarden_hardware.output_experiments import OutputBench
 
 CELL_V, FULL_V, STEP_V = 3.7, 4.6, 0.3
 CHARGED_V = 4.2

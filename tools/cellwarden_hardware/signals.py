@@ -1,7 +1,7 @@
 """The level each signal rests at when nothing drives it, and the stage that CO needs."""
 
-from cellwarden_host.boards import chip_signals
-from cellwarden_host.catalogue import FAMILIES
+from cellwarden_host.boards.board_file import chip_signals
+from cellwarden_host.parts.catalogue import FAMILIES
 
 # None: no pull on the controller's sheet.
 REST_LEVELS: dict[str, tuple[str | None, str]] = {

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellwarden_host.config import load_config
-from cellwarden_host.engines import simulate
 from cellwarden_host.errors import CellwardenError, InputError
-from cellwarden_host.playback import open_playback
+from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Event
 from cellwarden_host.report.events import WAVEFORM_ONLY
+from cellwarden_host.simulation.engines import simulate
+from cellwarden_host.simulation.playback import open_playback
 
 __all__ = ["CellwardenError", "Event", "InputError", "Replay", "replay"]
 

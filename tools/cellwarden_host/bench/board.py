@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from cellwarden_host.bench import scripts
 from cellwarden_host.bench.figures import Figure, Section, figure
-from cellwarden_host.catalogue import find_part
 from cellwarden_host.device.link import Link
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.errors import DeviceError, InputError
+from cellwarden_host.parts.catalogue import find_part
 
 _ANALYSER = "a logic analyser"
 _ON_THE_HEAP = ("allocated", "heap")

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from cellwarden_host.bench.figures import LONG_DELAY_ERROR_MS, LONG_DELAY_MS, Figure
-from cellwarden_host.catalogue import S8225A, S8235A, S8255B, S8265C
-from cellwarden_host.config import Config, load_config
 from cellwarden_host.conform import plan
-from cellwarden_host.conform.bench import CELLS, Bench, Miss
 from cellwarden_host.conform.items import patience_us, typical_mv
-from cellwarden_host.datasheet import Limit, limits
-from cellwarden_host.engines import Setup
+from cellwarden_host.conform.jig import CELLS, Bench, Miss
+from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B, S8265C
+from cellwarden_host.parts.config import Config, load_config
+from cellwarden_host.parts.datasheet import Limit, limits
+from cellwarden_host.simulation.engines import Setup
 
 # tDL is 10 ms, and the monitors' tCU the shortest "long" delay.
 _CAPACITORS = {

@@ -10,9 +10,9 @@ from pathlib import Path
 from cellwarden_host.bench.delays import delay_figures
 from cellwarden_host.bench.figures import Figure, Section, figure
 from cellwarden_host.bench.loop import loop_figures, power_up, source_figures
-from cellwarden_host.config import MAX_CELLS, Config
-from cellwarden_host.engines import Setup
-from cellwarden_host.targets import open_target
+from cellwarden_host.parts.config import MAX_CELLS, Config
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.targets import open_target
 
 ONE_OF_EACH_FAMILY = ("S-8255BAB", "S-8225AAA", "S-8235AAJ", "S-8265CAA")
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from cellwarden_host.bench import scripts
 from cellwarden_host.bench.figures import Figure, figure
-from cellwarden_host.config import MAX_CELLS, Config
-from cellwarden_host.engines import Setup
 from cellwarden_host.errors import DeviceError
-from cellwarden_host.fakes.ads1115 import Ads1115
-from cellwarden_host.targets import Edge, Target
-from cellwarden_host.targets.rp2040 import Rp2040Target
+from cellwarden_host.parts.config import MAX_CELLS, Config
+from cellwarden_host.simulation.engines import Setup
+from cellwarden_host.simulation.fakes.ads1115 import Ads1115
+from cellwarden_host.simulation.targets import Edge, Target
+from cellwarden_host.simulation.targets.rp2040 import Rp2040Target
 
 _PATIENCE_US = 20_000_000
 _STRIDE_US = 50_000

@@ -26,7 +26,7 @@ def bench(
 ) -> None:
     """Measure the firmware's speed and memory against their targets. Exit 1 on a miss."""
     from cellwarden_host.bench import output
-    from cellwarden_host.emulator import IMAGE_HELP
+    from cellwarden_host.simulation.emulator import IMAGE_HELP
 
     if port is not None and image is None:
         from cellwarden_host.bench import board
@@ -35,7 +35,7 @@ def bench(
         sections = [board.measure(find_port(port), parts or [], note)]
     elif image is not None and port is None:
         from cellwarden_host.bench import emulated
-        from cellwarden_host.emulator.flash import read_image
+        from cellwarden_host.simulation.emulator.flash import read_image
 
         configs = [
             configure(each, None, None, None) for each in parts or emulated.ONE_OF_EACH_FAMILY

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellwarden import store
-from cellwarden_host.calibration import calibration_file
-from cellwarden_host.calibration_fit import SAMPLES, check_readings, fit_terms, read_mv
-from cellwarden_host.calibration_slips import (
+from cellwarden_host.calibration.fit import SAMPLES, check_readings, fit_terms, read_mv
+from cellwarden_host.calibration.meter_readings import parse_cells_v, parse_pack_v
+from cellwarden_host.calibration.slips import (
     AGREES_MV,
     check_pack,
     far_from_calibration,
     suspect_without_calibration,
 )
+from cellwarden_host.calibration.terms import calibration_file
 from cellwarden_host.cli.meter_prompts import agrees, ask_cells, ask_pack, person_is_there
 from cellwarden_host.cli.options import PortOption, note
 from cellwarden_host.errors import CellwardenError, DeviceError, InputError
-from cellwarden_host.meter_readings import parse_cells_v, parse_pack_v
 
 if TYPE_CHECKING:
     from cellwarden_host.device.calibrating import Subject
@@ -129,7 +129,7 @@ def _restore(
     pack_mv: float | None,
     progress: "Progress",
 ) -> None:
-    from cellwarden_host.calibration_backup import check_backup_suits, read_backup
+    from cellwarden_host.calibration.backup import check_backup_suits, read_backup
     from cellwarden_host.device.calibrating import Subject, stopped
     from cellwarden_host.device.link import Link
     from cellwarden_host.device.ports import find_port

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellwarden_host.catalogue import PARTS
 from cellwarden_host.cli.log_options import Format, ResultFormatOption, progress_bar
 from cellwarden_host.cli.options import (
     BOARD_METAVAR,
@@ -19,11 +18,12 @@ from cellwarden_host.cli.options import (
     configure,
     note,
 )
-from cellwarden_host.config import MAX_CELLS
 from cellwarden_host.errors import InputError
+from cellwarden_host.parts.catalogue import PARTS
+from cellwarden_host.parts.config import MAX_CELLS
 
 if TYPE_CHECKING:
-    from cellwarden_host.engines import Setup
+    from cellwarden_host.simulation.engines import Setup
 
 PartArgument = Annotated[
     str | None, typer.Argument(metavar="PART", help="A part number, such as S-8255BAB.")
@@ -114,7 +114,7 @@ def _hardware(
     seed: int,
     uncalibrated: bool,
 ) -> "Setup":
-    from cellwarden_host.engines import Setup
+    from cellwarden_host.simulation.engines import Setup
 
     if engine is Engine.logic and (board or adc_clock != 1 or tolerance or seed or uncalibrated):
         raise InputError(

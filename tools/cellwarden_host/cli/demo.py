@@ -2,7 +2,7 @@
 
 from cellwarden_host.cli.options import PartOption
 from cellwarden_host.cli.simulate import HtmlOption
-from cellwarden_host.config import load_config
+from cellwarden_host.parts.config import load_config
 
 DEFAULT_PART = "S-8255BAB"
 _OTHER_FAMILIES = "S-8225AAA (cascade), S-8235AAA (self-test) or S-8265CAA (balancing)"

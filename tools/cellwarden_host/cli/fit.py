@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
-from cellwarden_host.catalogue import PARTS
 from cellwarden_host.cli.log_options import (
     ChargingOption,
     Format,
@@ -18,12 +17,13 @@ from cellwarden_host.cli.log_options import (
     progress_bar,
 )
 from cellwarden_host.cli.options import CellsOption, SetOption, note
-from cellwarden_host.config import MAX_CELLS, Config, load_config
 from cellwarden_host.errors import InputError, suggest
-from cellwarden_host.keys import KEYS
+from cellwarden_host.parts.catalogue import PARTS
+from cellwarden_host.parts.config import MAX_CELLS, Config, load_config
+from cellwarden_host.parts.keys import KEYS
 
 if TYPE_CHECKING:
-    from cellwarden_host.fit import Fit
+    from cellwarden_host.simulation.fit import Fit
 
 JSON_VERSION = 1
 _COLUMNS = {  # key: heading and layout in the table
@@ -47,11 +47,11 @@ def fit(
     output_format: ResultFormatOption = Format.table,
 ) -> None:
     """Say which catalogue parts never trip, may trip or always trip on a battery log."""
-    from cellwarden_host.engines import FAULTS, plan_stack
-    from cellwarden_host.fit import assess
     from cellwarden_host.logs import describe, open_log
-    from cellwarden_host.playback import count_cells, lone_cell_note, temperature_note
-    from cellwarden_host.recording import Recording
+    from cellwarden_host.simulation.engines import FAULTS, plan_stack
+    from cellwarden_host.simulation.fit import assess
+    from cellwarden_host.simulation.playback import count_cells, lone_cell_note, temperature_note
+    from cellwarden_host.simulation.recording import Recording
 
     configs = _configure_all(overrides or [], cells)
     with (

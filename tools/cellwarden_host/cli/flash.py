@@ -17,11 +17,11 @@ from cellwarden_host.cli.options import (
     note,
     warn,
 )
-from cellwarden_host.config import MAX_CELLS, Config
 from cellwarden_host.errors import DeviceError, InputError
+from cellwarden_host.parts.config import MAX_CELLS, Config
 
 if TYPE_CHECKING:
-    from cellwarden_host.boards import Board
+    from cellwarden_host.boards.board_file import Board
     from cellwarden_host.device.remote import Remote
 
 
@@ -86,7 +86,7 @@ def flash(
 
 def _checked_files(config: Config, wiring: "Board") -> dict[str, bytes]:
     """Making the files is the last of the checks."""
-    from cellwarden_host.deployment import board_files, stored_config
+    from cellwarden_host.boards.deployment import board_files, stored_config
 
     cells = config.cells or MAX_CELLS
     files = board_files(config, wiring, cells)

@@ -2,9 +2,9 @@
 
 import sys
 
+from cellwarden_host.calibration.meter_readings import parse_cell_v, parse_pack_v
 from cellwarden_host.cli.options import note
 from cellwarden_host.errors import InputError
-from cellwarden_host.meter_readings import parse_cell_v, parse_pack_v
 
 
 def person_is_there(*, prompted: bool) -> bool:

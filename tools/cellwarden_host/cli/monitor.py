@@ -14,7 +14,7 @@ from cellwarden_host.cli.options import PortOption, note
 from cellwarden_host.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
-    from cellwarden_host.monitor.state import State, Update
+    from cellwarden_host.device.monitor.state import State, Update
 
 _FRAME_S = 0.05
 
@@ -30,10 +30,10 @@ SecondsOption = Annotated[
 
 def monitor(port: PortOption = None, log: LogOption = None, seconds: SecondsOption = None) -> None:
     """Watch cells, temperature, pins, timers and events live, without disturbing protection."""
+    from cellwarden_host.boards.protocol import Sample
+    from cellwarden_host.device.monitor.log import StimulusLog
+    from cellwarden_host.device.monitor.watcher import Watcher
     from cellwarden_host.device.ports import find_port
-    from cellwarden_host.monitor.log import StimulusLog
-    from cellwarden_host.monitor.watcher import Watcher
-    from cellwarden_host.protocol import Sample
 
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds {seconds:g} must be more than 0.")
@@ -59,9 +59,9 @@ def _open_view(opened: ExitStack) -> "Callable[[State, Update], None]":
     from rich.console import Console
     from rich.live import Live
 
-    from cellwarden_host.monitor.plain import PlainView
-    from cellwarden_host.monitor.screen import render
-    from cellwarden_host.protocol import Sample
+    from cellwarden_host.boards.protocol import Sample
+    from cellwarden_host.device.monitor.plain import PlainView
+    from cellwarden_host.device.monitor.screen import render
 
     console = Console()
     if not sys.stdout.isatty() or console.is_dumb_terminal:

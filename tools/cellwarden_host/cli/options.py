@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellwarden_host.config import Config, load_config
+from cellwarden_host.parts.config import Config, load_config
 
 if TYPE_CHECKING:
-    from cellwarden_host.boards import Board
+    from cellwarden_host.boards.board_file import Board
 
 BOARD_METAVAR = "pico|esp32|FILE.toml"
 
@@ -75,7 +75,7 @@ def configure(
 
 def choose_board(name_or_file: str) -> "Board":
     """What --board names. Every command loads it here, so that none omits its warnings."""
-    from cellwarden_host.boards import load_board
+    from cellwarden_host.boards.board_file import load_board
 
     board = load_board(name_or_file)
     warn(board.warnings)

@@ -8,10 +8,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from cellwarden_host.catalogue import FAMILIES, PARTS, Part, Value, find_part
 from cellwarden_host.cli.options import FormatOption, TableOrJson
-from cellwarden_host.config import load_config
-from cellwarden_host.datasheet import limits
+from cellwarden_host.parts.catalogue import FAMILIES, PARTS, Part, Value, find_part
+from cellwarden_host.parts.config import load_config
+from cellwarden_host.parts.datasheet import limits
 
 
 def parts(

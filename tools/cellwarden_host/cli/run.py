@@ -17,8 +17,8 @@ from cellwarden_host.cli.options import (
     configure,
     note,
 )
-from cellwarden_host.config import MAX_CELLS
 from cellwarden_host.errors import InputError
+from cellwarden_host.parts.config import MAX_CELLS
 
 PinOption = Annotated[
     list[str] | None,
@@ -44,11 +44,11 @@ def run(
     board: FrontEndOption = "pico",
 ) -> None:
     """Run a part on a Raspberry Pi or a USB-I2C adapter, for bench demos. It has no watchdog."""
-    from cellwarden_host.blinka.backup import read_terms
-    from cellwarden_host.blinka.hardware import Blinka, parse_pins
-    from cellwarden_host.blinka.protector import Protector
-    from cellwarden_host.blinka.session import Session
-    from cellwarden_host.deployment import stored_config
+    from cellwarden_host.boards.deployment import stored_config
+    from cellwarden_host.device.blinka.backup import read_terms
+    from cellwarden_host.device.blinka.hardware import Blinka, parse_pins
+    from cellwarden_host.device.blinka.protector import Protector
+    from cellwarden_host.device.blinka.session import Session
 
     config = configure(part, config_file, overrides, cells)
     cells = config.cells or MAX_CELLS

@@ -60,8 +60,9 @@ def simulate(
     html: HtmlOption = None,
 ) -> None:
     """Replay a stimulus or a battery log through a part and list what its outputs do."""
-    from cellwarden_host import engines, report
-    from cellwarden_host.playback import open_playback
+    from cellwarden_host import report
+    from cellwarden_host.simulation import engines
+    from cellwarden_host.simulation.playback import open_playback
 
     config = configure(part, config_file, overrides, cells)
     if image and engine is not Engine.rp2040:

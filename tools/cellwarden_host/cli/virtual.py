@@ -31,7 +31,7 @@ def virtual_board(
 ) -> None:
     """Run an empty board behind a serial port, to try the device commands without hardware."""
     _need_pty()
-    from cellwarden_host.device.virtual import Hardware, VirtualBoard
+    from cellwarden_host.device.virtual.board import Hardware, VirtualBoard
 
     if not 0 <= tolerance <= _WORST_TOLERANCE:
         raise InputError(f"--tolerance is a share from 0 to {_WORST_TOLERANCE}: 0.01 is 1 %.")
@@ -61,8 +61,8 @@ def virtual_set(
 ) -> None:
     """Change the cells, temperature, input pins or fault of a running virtual board."""
     _need_pty()
-    from cellwarden_host.device.control import request
-    from cellwarden_host.device.virtual import BOARD_FAULTS
+    from cellwarden_host.device.virtual.board import BOARD_FAULTS
+    from cellwarden_host.device.virtual.control import request
 
     spellings = {name.lower(): name for name in BOARD_FAULTS}
     given: dict[str, Any] = {

@@ -4,15 +4,15 @@ from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
 
-from cellwarden_host.catalogue import S8225A, S8235A, S8255B
-from cellwarden_host.config import Config
 from cellwarden_host.conform import monitors, s8235a, s8265c
-from cellwarden_host.conform.bench import CELLS, Bench, Miss
 from cellwarden_host.conform.items import GROUPS, Item, Report, Result
+from cellwarden_host.conform.jig import CELLS, Bench, Miss
 from cellwarden_host.conform.not_emulated import not_emulated
-from cellwarden_host.datasheet import limits
-from cellwarden_host.engines import Setup, open_rig
 from cellwarden_host.errors import InputError, suggest
+from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B
+from cellwarden_host.parts.config import Config
+from cellwarden_host.parts.datasheet import limits
+from cellwarden_host.simulation.engines import Setup, open_rig
 
 __all__ = ["Report", "Result", "conform"]
 

@@ -6,10 +6,10 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from cellwarden_host.catalogue import PARTS, Value
-from cellwarden_host.config import Config
 from cellwarden_host.conform import Report, check_selection, conform, item_names
-from cellwarden_host.engines import Setup
+from cellwarden_host.parts.catalogue import PARTS, Value
+from cellwarden_host.parts.config import Config
+from cellwarden_host.simulation.engines import Setup
 
 
 def conform_each(

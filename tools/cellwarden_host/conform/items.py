@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.parts.datasheet import Limit
 
 THRESHOLDS, DELAYS, PINS, PULSES = GROUPS = ("thresholds", "delays", "pins", "pulses")
 PASS, MISS, NOT_EMULATED = "pass", "miss", "not emulated"

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from functools import cache, partial
 
-from cellwarden_host.conform.bench import CELLS, REST_RATIO, Bench
 from cellwarden_host.conform.items import DELAYS, PINS, THRESHOLDS, Item, patience_us, typical_mv
+from cellwarden_host.conform.jig import CELLS, REST_RATIO, Bench
 from cellwarden_host.conform.pulses import ALIASING, FEW, Pulses
 from cellwarden_host.conform.ramps import (
     LOWEST_RELEASE_MV,
@@ -14,7 +14,7 @@ from cellwarden_host.conform.ramps import (
     rising_ramp,
 )
 from cellwarden_host.conform.timing import Swing, pin_items, pin_swing, trials_for
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.parts.datasheet import Limit
 from cellwarden_host.records import RATIO_SCALE
 
 Limits = Mapping[str, Limit]

@@ -1,6 +1,6 @@
 """The lines of each electrical table that have no meaning on a microcontroller."""
 
-from cellwarden_host.catalogue import S8225A, S8235A, S8255B, S8265C, Family
+from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B, S8265C, Family
 
 _SUPPLY = "supply voltage range"
 _CONSUMPTION = "supply current"

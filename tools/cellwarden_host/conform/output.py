@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import IO
 
 from cellwarden_host.conform.items import MISS, NOT_EMULATED, PASS, Report, Result
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.parts.datasheet import Limit
 
 JSON_VERSION = 1
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from cellwarden_host.conform.bench import Bench, Miss, opposite
 from cellwarden_host.conform.items import PULSES, Item, patience_us
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.conform.jig import Bench, Miss, opposite
+from cellwarden_host.parts.datasheet import Limit
 
 Trial = tuple[int | None, int]  # a cell, or None for every cell in phase; and the frequency in Hz
 

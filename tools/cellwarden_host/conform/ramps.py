@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from cellwarden_host.conform.bench import CELLS, Action, Bench, Miss
 from cellwarden_host.conform.items import THRESHOLDS, Item
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.conform.jig import CELLS, Action, Bench, Miss
+from cellwarden_host.parts.datasheet import Limit
 
 HIGHEST_MV = 5500  # the datasheets allow a cell 5.6 V
 LOWEST_RELEASE_MV = 2000

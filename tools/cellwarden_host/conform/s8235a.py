@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from cellwarden_host.conform.bench import CELLS, Action, Bench, Miss, nothing
 from cellwarden_host.conform.items import DELAYS, PINS, Item, patience_us, typical_mv
+from cellwarden_host.conform.jig import CELLS, Action, Bench, Miss, nothing
 from cellwarden_host.conform.pulses import ALIASING, FEW, Pulses
 from cellwarden_host.conform.ramps import LOWEST_RELEASE_MV, CellRamp, cell_items, rising_ramp
 from cellwarden_host.conform.timing import Swing, pin_items, pin_swing, timer_reset_s
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.parts.datasheet import Limit
 
 REST_MV = 2800
 NORMAL = {"CO": "L", "RSTO": "H", "CLKO": "H", "CAO": "L"}

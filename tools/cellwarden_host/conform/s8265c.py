@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
-from cellwarden_host.conform.bench import CELLS, Action, Bench, nothing, opposite
 from cellwarden_host.conform.items import DELAYS, PINS, Item, patience_us, typical_mv
+from cellwarden_host.conform.jig import CELLS, Action, Bench, nothing, opposite
 from cellwarden_host.conform.pulses import ALIASING, Pulses
 from cellwarden_host.conform.ramps import LOWEST_RELEASE_MV, cell_items, rising_ramp
 from cellwarden_host.conform.timing import Swing, shortest_pulses_s, timer_reset_s, trials_for
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.parts.datasheet import Limit
 
 Limits = Mapping[str, Limit]
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from cellwarden_host.conform.bench import Action, Bench, Miss, nothing, opposite
 from cellwarden_host.conform.items import PINS, Item, patience_us
-from cellwarden_host.datasheet import Limit
+from cellwarden_host.conform.jig import Action, Bench, Miss, nothing, opposite
+from cellwarden_host.parts.datasheet import Limit
 
 _PIN_PHASES = 24
 _SHORT_DELAY_PHASES = 16

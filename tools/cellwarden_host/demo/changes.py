@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from cellwarden import causes
-from cellwarden_host.catalogue import S8225A, S8235A
-from cellwarden_host.config import Config
-from cellwarden_host.demo.bench import Bench, Sample
+from cellwarden_host.demo.closed_loop import Bench, Sample
+from cellwarden_host.parts.catalogue import S8225A, S8235A
+from cellwarden_host.parts.config import Config
 from cellwarden_host.records import RATIO_SCALE, Event, Row
 
 Condition = Callable[[Row], bool]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from cellwarden_host.interpolation import interpolate
+from cellwarden_host.parts.interpolation import interpolate
 
 AMBIENT_C = 25.0
 CELL_OHM = 0.020

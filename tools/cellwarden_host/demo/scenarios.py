@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cellwarden_host.catalogue import S8225A, S8235A, S8255B, S8265C
-from cellwarden_host.config import Config
-from cellwarden_host.demo.bench import Bench, open_bench
+from cellwarden_host.demo.closed_loop import Bench, open_bench
 from cellwarden_host.demo.pack import BLEED_OHM, Cell, Pack
+from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B, S8265C
+from cellwarden_host.parts.config import Config
 
 _LINGER_US = 400_000  # after a cut, so that the charger or load is seen to get nothing
 _CLOCK_US = 60_000  # each level of a self-test clock; the datasheet asks for 50 ms

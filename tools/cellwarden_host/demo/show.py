@@ -9,8 +9,8 @@ from rich.text import Text
 
 from cellwarden import causes
 from cellwarden_host import report
-from cellwarden_host.demo.bench import Bench, Sample
 from cellwarden_host.demo.changes import Change, changes
+from cellwarden_host.demo.closed_loop import Bench, Sample
 from cellwarden_host.demo.scenarios import SCENARIOS
 
 _WIDTH = 80

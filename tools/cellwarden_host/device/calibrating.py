@@ -7,9 +7,9 @@ from statistics import fmean
 from typing import Any
 
 from cellwarden import causes, store
-from cellwarden_host.calibration import ONE, Dividers
-from cellwarden_host.calibration_backup import save_backup
-from cellwarden_host.calibration_fit import CELLS_ON_ADC_A, SAMPLES
+from cellwarden_host.calibration.backup import save_backup
+from cellwarden_host.calibration.fit import CELLS_ON_ADC_A, SAMPLES
+from cellwarden_host.calibration.terms import ONE, Dividers
 from cellwarden_host.device.interruption import Progress
 from cellwarden_host.device.link import Link
 from cellwarden_host.device.remote import Remote

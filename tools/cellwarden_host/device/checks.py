@@ -6,7 +6,7 @@ from statistics import median, stdev
 from typing import Any, NamedTuple
 
 from cellwarden import VERSION, causes
-from cellwarden_host.calibration import ONE
+from cellwarden_host.calibration.terms import ONE
 from cellwarden_host.device.mends import CALIBRATE, Area, mend_for
 from cellwarden_host.device.stored import allowed_temps_c
 from cellwarden_host.device.summary import Summary, describe_fault

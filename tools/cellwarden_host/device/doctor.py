@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from cellwarden import causes
-from cellwarden_host.boards import Board, load_board
+from cellwarden_host.boards.board_file import Board, load_board
 from cellwarden_host.device import checks, survey
 from cellwarden_host.device.checks import NOISE, RESOLUTION, Finding, Result
 from cellwarden_host.device.link import Link, NotRunning

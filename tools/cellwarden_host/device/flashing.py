@@ -12,10 +12,8 @@ from typing import Any
 
 from cellwarden import store
 from cellwarden.causes import Fault
-from cellwarden_host.boards import Board
-from cellwarden_host.catalogue import FAMILIES
-from cellwarden_host.config import Config
-from cellwarden_host.deployment import (
+from cellwarden_host.boards.board_file import Board
+from cellwarden_host.boards.deployment import (
     Files,
     board_files,
     firmware_sources,
@@ -31,6 +29,8 @@ from cellwarden_host.device.link import Link, NotRunning
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.device.survey import Survey, dotted, parse_survey
 from cellwarden_host.errors import CellwardenError, DeviceError, InputError
+from cellwarden_host.parts.catalogue import FAMILIES
+from cellwarden_host.parts.config import Config
 
 Note = Callable[[str], None]
 

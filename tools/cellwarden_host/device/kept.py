@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from cellwarden_host.boards import Board, signals
-from cellwarden_host.catalogue import S8235A, Family
-from cellwarden_host.config import DELAY_US_PER_UF, Config, load_config
+from cellwarden_host.boards.board_file import Board, signals
 from cellwarden_host.device.stored import stored_board, stored_family, stored_ntc
 from cellwarden_host.errors import InputError
-from cellwarden_host.keys import KEYS
+from cellwarden_host.parts.catalogue import S8235A, Family
+from cellwarden_host.parts.config import DELAY_US_PER_UF, Config, load_config
+from cellwarden_host.parts.keys import KEYS
 from cellwarden_host.records import RATIO_SCALE
 
 # What reading a configuration raises if its checksum is right but `flash` did not write it.

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 import serial
 
+from cellwarden_host.boards.protocol import NumberedEvent, parse_event
 from cellwarden_host.errors import DeviceError
-from cellwarden_host.protocol import NumberedEvent, parse_event
 
 _POLL_S = 0.05
 _ASK_AGAIN_S = 1.0  # a board loses commands while it starts, and while its queue is full

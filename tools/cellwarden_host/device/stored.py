@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from cellwarden_host.boards import Board, load_board
-from cellwarden_host.catalogue import FAMILIES, S8255B, Family, Part, Value
-from cellwarden_host.config import Config
-from cellwarden_host.ntc import Ntc
+from cellwarden_host.boards.board_file import Board, load_board
+from cellwarden_host.parts.catalogue import FAMILIES, S8255B, Family, Part, Value
+from cellwarden_host.parts.config import Config
+from cellwarden_host.parts.ntc import Ntc
 from cellwarden_host.records import RATIO_SCALE
 
 

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from statistics import median_low
 
-from cellwarden_host.catalogue import FAMILIES
 from cellwarden_host.errors import InputError
 from cellwarden_host.logs import hints
 from cellwarden_host.logs.clock import is_date_only
@@ -16,6 +15,7 @@ from cellwarden_host.logs.mapping import INPUT_PINS, Pick
 from cellwarden_host.logs.names import TIME_ROLES, VOLTAGE_ROLES, Role, key
 from cellwarden_host.logs.numbers import is_value, readable
 from cellwarden_host.logs.units import VOLT, fold
+from cellwarden_host.parts.catalogue import FAMILIES
 
 MAX_CELL_V = 6.0  # typical of a column; more than this is a pack or a tap
 LEVELS = {"H": 1, "L": 0, "1": 1, "0": 0, "1.0": 1, "0.0": 0}

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cellwarden_host.catalogue import ALL_INPUTS
 from cellwarden_host.errors import InputError, suggest
 from cellwarden_host.logs import units
 from cellwarden_host.logs.layout import Table
 from cellwarden_host.logs.names import key
 from cellwarden_host.logs.source import printable, quoted
 from cellwarden_host.logs.units import Unit, fold, parse_unit
+from cellwarden_host.parts.catalogue import ALL_INPUTS
 
 INPUT_PINS = {key(pin): pin for pin in ALL_INPUTS}
 _ALIASES = {"times": "time", "tempc": "temp", "temperature": "temp", "thratio": "th_ratio"}

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import IO
 
-from cellwarden_host.config import Config
+from cellwarden_host.parts.config import Config
 from cellwarden_host.records import Event
 
 JSON_VERSION = 1

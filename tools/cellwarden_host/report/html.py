@@ -7,8 +7,8 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from cellwarden_host.config import Config
-from cellwarden_host.datasheet import limits
+from cellwarden_host.parts.config import Config
+from cellwarden_host.parts.datasheet import limits
 from cellwarden_host.records import Event
 from cellwarden_host.report.events import WAVEFORM_ONLY, reading
 from cellwarden_host.report.files import replacing

@@ -1,0 +1,123 @@
+"""What is known of a board that is being watched."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cellwarden.chips.base import FAULT
+from cellwarden_host.boards.protocol import Sample
+from cellwarden_host.device.stored import stored_family, stored_ntc
+from cellwarden_host.device.trust import THERMISTOR_FAULTS, measures_cells
+from cellwarden_host.parts.catalogue import Family
+from cellwarden_host.records import Event
+
+_RECENT = 50
+
+
+class Notice(NamedTuple):
+    time_s: float
+    text: str
+
+
+Update = Sample | Event | Notice
+
+
+@dataclass
+class State:
+    port: str
+    connected: bool = False
+    config: dict[str, Any] = field(default_factory=dict)
+    status: dict[str, Any] = field(default_factory=dict)
+    status_time_s: float = 0.0
+    sample: Sample | None = None  # None while disconnected, or if protection is not running
+    time_s: float = 0.0  # the board's uptime, carried on across its restarts
+    causes: dict[str, str] = field(default_factory=dict)  # what holds each output, FAULT included
+    recent: deque[Event | Notice] = field(default_factory=lambda: deque(maxlen=_RECENT))
+
+    @property
+    def family(self) -> Family:
+        return stored_family(self.config)
+
+    @property
+    def cells(self) -> int:
+        return int(self.status.get("cells") or self.config["chip"]["cells"])
+
+    @property
+    def fault(self) -> str | None:
+        if self.sample and not self.sample.outputs & FAULT:
+            return None
+        return self.causes.get("FAULT", "fault")
+
+    @property
+    def asleep(self) -> bool:
+        return not self.fault and self.inputs().get("PSI") == "L"
+
+    def outputs(self) -> dict[str, str]:
+        if not self.sample:
+            return dict(self.status.get("outputs", {})) if self.connected else {}
+        order = self.family.chip.OUTPUTS
+        return {
+            pin: "LH"[self.sample.outputs >> order.index(pin) & 1] for pin in self.family.outputs
+        }
+
+    def inputs(self) -> dict[str, str]:
+        if not self.sample:
+            return {}
+        pins = enumerate(self.family.inputs)
+        return {pin: "LH"[self.sample.inputs >> index & 1] for index, pin in pins}
+
+    def cells_mv(self) -> tuple[int, ...]:
+        """Empty unless they are live: a board that cannot measure repeats its last readings."""
+        miswired = "-VC" in (self.fault or "")
+        if not self.sample or self.asleep or not (measures_cells(self.fault) or miswired):
+            return ()
+        return self.sample.cells_mv[: self.cells]
+
+    def temp_c(self) -> float | None:
+        live = (
+            self.cells_mv() and measures_cells(self.fault) and self.fault not in THERMISTOR_FAULTS
+        )
+        if not (live and self.sample and self.sample.ratio is not None):
+            return None
+        return stored_ntc(self.config).temp_at(self.sample.ratio)
+
+    def thresholds_mv(self) -> dict[str, int]:
+        """By the datasheet's symbol, lowest first."""
+        chip = self.config["chip"]
+        symbols = ("V0INH", "VDL", "VDU", "VBL", "VBU", "VCL", "VCU")
+        found = {symbol: chip.get(f"{symbol.lower()}_mv") for symbol in symbols}
+        return dict(
+            sorted(((key, mv) for key, mv in found.items() if mv), key=lambda each: each[1])
+        )
+
+    def temperature_limits(self) -> tuple[int, int] | None:
+        """The cold and hot TH ratios that THC/DX now selects."""
+        if not self.family.chip.HAS_THERMISTOR:
+            return None
+        mode = "c" if self.inputs().get("THC/DX") == "H" else "d"
+        return self.config["chip"][f"rth{mode}l"], self.config["chip"][f"rth{mode}h"]
+
+    def timers(self) -> dict[str, tuple[float, float]]:
+        """Seconds gone and in all, carried on from the latest status."""
+        if not self.sample or self.fault:
+            return {}
+        since_s = self.time_s - self.status_time_s
+        return {
+            name: (min(gone_us / 1e6 + since_s, delay_us / 1e6), delay_us / 1e6)
+            for name, (gone_us, delay_us) in self.status.get("timers", {}).items()
+        }
+
+    def describe(self, event: Event) -> str:
+        text = f"{event.pin} {event.level} {event.cause}"
+        if event.value is None:
+            return text
+        if event.cell:
+            return f"{text}, cell {event.cell} at {event.value:.3f} V"
+        return f"{text}, {stored_ntc(self.config).temp_at(event.value):.1f} °C"
+
+    def title(self) -> str:
+        if not self.config:
+            return f"no valid configuration on {self.port}"
+        part = self.config["part"] + (" (custom)" if self.config.get("custom") else "")
+        calibrated = "calibrated" if self.status.get("calibrated") else "NOT calibrated"
+        return f"{part}, {self.cells} cells, {calibrated}, on {self.port}"

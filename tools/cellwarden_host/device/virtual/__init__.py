@@ -1,0 +1,1 @@
+"""The virtual board: a simulated board behind a real serial port."""

@@ -1,0 +1,225 @@
+"""A part with the user's changes, checked, and turned into the integers that a chip takes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from cellwarden_host.errors import InputError, suggest
+from cellwarden_host.parts.catalogue import (
+    S8225A,
+    S8235A,
+    S8255B,
+    S8265C,
+    Family,
+    Part,
+    Value,
+    find_part,
+)
+from cellwarden_host.parts.keys import GAPS, KEYS, TCU_STEPS_S, Number, defaults
+from cellwarden_host.parts.ntc import Ntc
+from cellwarden_host.records import RATIO_SCALE
+from cellwarden_host.toml_files import read_toml
+
+FORMAT_VERSION = 1
+MIN_CELLS, MAX_CELLS = 3, 5  # of one device
+
+_CHARGE_TO_70_PERCENT = -math.log(1 - 0.70)
+DELAY_US_PER_UF = {  # of tCU, then of tDL
+    S8255B: (8.31e6 * _CHARGE_TO_70_PERCENT, 831e3 * _CHARGE_TO_70_PERCENT),
+    S8225A: (10e6, 10e6),
+}
+_FIXED_SETTINGS = {
+    S8255B: {"tth_us": 2_000_000},
+    S8225A: {},
+    S8235A: {"ttr_us": 12_000},
+    S8265C: {
+        "tbu_us": 256_000,
+        "tcu_us": 256_000,
+        "ttr_us": 12_000,
+        "tcboff_us": 1_000_000,
+        "tcbon_us": 7_200_000,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    part: Part
+    values: Mapping[str, Value]
+    cells: int | None = None
+    warnings: tuple[str, ...] = ()
+    forced: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def family(self) -> Family:
+        return self.part.family
+
+    @property
+    def custom(self) -> bool:
+        """Whether a value that the factory sets differs from the catalogue's."""
+        return any(self.values[key] != value for key, value in self.part.values.items())
+
+    def number(self, key: str) -> float:
+        value = self.values[key]
+        assert isinstance(value, float | int)
+        return value
+
+    @cached_property
+    def ntc(self) -> Ntc:
+        table = self.values.get("ntc_table")
+        if not isinstance(table, tuple):
+            return Ntc()
+        return Ntc(
+            self.number("ntc_r25_ohm"), self.number("ntc_b_k"), self.number("rth_ohm"), table
+        )
+
+    def with_settings(self, **settings: int) -> Self:
+        """A chip at other than typical values. Nothing checks them."""
+        return replace(self, forced={**self.forced, **settings})
+
+    def settings(self, cells: int) -> dict[str, int]:
+        settings = {"cells": cells, **_FIXED_SETTINGS[self.family]}
+        for key in self.values:
+            if key.endswith("_v"):
+                settings[key.removesuffix("_v") + "_mv"] = round(self.number(key) * 1000)
+        if self.family is S8255B:
+            settings |= self._monitor_settings(v0inh_mv=1300)
+            for key in ("rthch", "rthcl", "rthdh", "rthdl"):
+                settings[key] = round(self.number(key) * RATIO_SCALE)
+        elif self.family is S8225A:
+            settings |= self._monitor_settings(v0inh_mv=700)
+        else:
+            settings["fuse"] = int(self.values["co_load"] == "fuse")
+            settings["co_active_high"] = int(self.values.get("co_active", "high") == "high")
+        if self.family is S8235A:
+            settings["vcl_mv"] = settings["vcu_mv"] - settings.pop("vhc_mv")
+            settings["tcu_us"] = round(self.number("tcu_s") * 1e6)
+            settings["offset_mv"] = round(self.number("rvc_ohm"))  # at the test current of 1 mA
+        return settings | dict(self.forced)
+
+    def _monitor_settings(self, v0inh_mv: int) -> dict[str, int]:
+        tcu_us_per_uf, tdl_us_per_uf = DELAY_US_PER_UF[self.family]
+        return {
+            "tcu_us": round(self.number("cct_uf") * tcu_us_per_uf),
+            "tdl_us": round(self.number("cdt_uf") * tdl_us_per_uf),
+            "v0inh_mv": v0inh_mv if self.values["zero_volt"] else 0,
+        }
+
+
+def load_config(
+    part: str | None = None,
+    file: Path | None = None,
+    overrides: Sequence[str] = (),
+    cells: int | None = None,
+    kept: Mapping[str, Any] | None = None,
+) -> Config:
+    """`overrides` are KEY=VALUE texts. They and `cells` win over the file, or a board's `kept`."""
+    if (part is None) == (file is None):
+        raise InputError(
+            "Give either --part (`cellwarden parts` lists them) or --config FILE.toml."
+        )
+    # key: (value, where it came from)
+    given = {key: (value, "the board's settings") for key, value in (kept or {}).items()}
+    if file is not None:
+        table = read_toml(file)
+        part = _take_part(table, file)
+        given = {key: (value, str(file)) for key, value in table.items()}
+    for override in overrides:
+        key, equals, value = override.partition("=")
+        if not equals:
+            raise InputError(f"--set {override}: write it as KEY=VALUE, such as cct_uf=0.22.")
+        given[key.strip().lower()] = (value.strip().strip("\"'"), "--set")
+    if cells is not None:
+        given["cells"] = (cells, "--cells")
+    try:
+        found = find_part(str(part))
+    except InputError as error:
+        raise InputError(f"{file}: {error}" if file else str(error)) from None
+    cells = _cell_count(*given.pop("cells")) if "cells" in given else None
+    return _customise(found, given, cells)
+
+
+def _take_part(table: dict[str, Any], file: Path) -> str:
+    version = table.pop("format", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{file}: format = {version} needs a newer cellwarden. This one reads 1.")
+    if "part" not in table:
+        raise InputError(f'{file}: no part is named. Add a line such as part = "S-8255BAB".')
+    return str(table.pop("part"))
+
+
+def _cell_count(value: object, where: str) -> int:
+    text = str(value).strip()
+    if not (text.isdecimal() and len(text) < 5 and int(text) >= MIN_CELLS):
+        raise InputError(f"{where}: cells = {value} must be a whole number, {MIN_CELLS} or more.")
+    return int(text)
+
+
+def _customise(part: Part, given: Mapping[str, tuple[Any, str]], cells: int | None) -> Config:
+    keys = KEYS[part.family]
+    values = defaults(part.family) | dict(part.values)
+    changed: dict[str, str] = {}
+    for key, (value, where) in given.items():
+        if key not in keys:
+            elsewhere = any(key in others for others in KEYS.values())
+            mend = (
+                f"Its keys are: {', '.join(keys)}." if elsewhere else suggest(key, [*keys, "cells"])
+            )
+            raise InputError(f"{where}: the {part.family.name} has no key {key!r}. {mend}")
+        # Catalogue values load as listed, even outside their family's range.
+        if key in part.values and _same_number(value, part.values[key]):
+            continue
+        try:
+            values[key] = keys[key].parse(value)
+        except ValueError as error:
+            raise InputError(f"{where}: {key} = {value} {error}.") from None
+        changed[key] = where
+    config = Config(part, values, cells)
+    return replace(config, warnings=(*_check_gaps(config, changed), *_off_grid(config, changed)))
+
+
+def _same_number(given: object, listed: Value) -> bool:
+    try:
+        return isinstance(listed, float) and float(str(given)) == listed
+    except ValueError:
+        return False
+
+
+def _check_gaps(config: Config, changed: Mapping[str, str]) -> list[str]:
+    warnings = []
+    for gap in GAPS[config.family]:
+        where = changed.get(gap.upper) or changed.get(gap.lower)
+        if not where:
+            continue
+        upper, lower = config.number(gap.upper), config.number(gap.lower)
+        allowed = gap.allowed
+        pair = f"{gap.upper} = {upper:g} and {gap.lower} = {lower:g}"
+        if not allowed.holds(upper - lower):
+            span = f"{allowed.low:g} to {allowed.high:g} V"
+            if math.isinf(allowed.high):
+                span = f"at least {allowed.low:g} V"
+            raise InputError(
+                f"{where}: {pair} do not go together. Set {gap.upper} {span} above {gap.lower}."
+            )
+        if not allowed.on_grid(upper - lower):
+            warnings.append(
+                f"{pair} are a hysteresis that the {config.family.name} is not made with."
+            )
+    return warnings
+
+
+def _off_grid(config: Config, changed: Mapping[str, str]) -> list[str]:
+    warnings = []
+    for name in changed:
+        key = KEYS[config.family][name]
+        if not isinstance(key, Number):
+            continue
+        value = config.number(name)
+        if not key.on_grid(value) or (name == "tcu_s" and value not in TCU_STEPS_S):
+            warnings.append(
+                f"{name} = {value:g} is off the steps that the {config.family.name} is made in."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""Running a protector without a board: the engines, what they run on, and replaying logs."""

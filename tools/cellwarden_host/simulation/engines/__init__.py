@@ -1,0 +1,51 @@
+"""Ways to run a protector against a stimulus."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from cellwarden_host.errors import InputError, suggest
+from cellwarden_host.parts.config import Config
+from cellwarden_host.records import Event, Row
+from cellwarden_host.simulation.engines.firmware import FirmwareRig
+from cellwarden_host.simulation.engines.logic import LogicRig
+from cellwarden_host.simulation.engines.rig import Rig, Ripple
+from cellwarden_host.simulation.engines.setup import Setup
+from cellwarden_host.simulation.engines.stack import plan_stack
+from cellwarden_host.simulation.fakes.faults import FAULTS
+
+__all__ = ["ENGINES", "FAULTS", "Rig", "Ripple", "Setup", "open_rig", "plan_stack", "simulate"]
+
+ENGINES = ("logic", "board", "micropython", "rp2040")
+
+
+def open_rig(
+    config: Config,
+    first: Row,
+    split: Sequence[int],
+    engine: str = "logic",
+    image: Path | None = None,
+    setup: Setup | None = None,
+) -> Rig:
+    """`setup` is the hardware of every engine but `logic`, which has none."""
+    if engine not in ENGINES:
+        raise InputError(f"Unknown engine {engine!r}. {suggest(engine, ENGINES)}")
+    if engine == "logic":
+        return LogicRig(config, split, first)
+    return FirmwareRig(config, split, first, engine, image, setup or Setup())
+
+
+def simulate(
+    config: Config,
+    rows: Iterable[Row],
+    split: Sequence[int],
+    engine: str = "logic",
+    image: Path | None = None,
+    setup: Setup | None = None,
+) -> Iterator[Event]:
+    """Every output's level at the first row, then each change up to the last row."""
+    rest = iter(rows)
+    first = next(rest, None)
+    if first is None:
+        raise InputError("The stimulus has no rows.")
+    with open_rig(config, first, split, engine, image, setup) as rig:
+        yield from rig.play(rest)

@@ -1,0 +1,113 @@
+"""One board on the bench: levels come from its pins, and their causes from its console."""
+
+import random
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+from cellwarden_host.boards.deployment import stored_config
+from cellwarden_host.boards.protocol import parse_event
+from cellwarden_host.parts.config import Config
+from cellwarden_host.records import Event, make_event
+from cellwarden_host.simulation.engines.setup import Setup
+from cellwarden_host.simulation.targets import Edge, Target
+
+UNREPORTED = "unreported"  # the cause of a change until, or unless, the console gives one
+
+_WATCH = b"\nwatch\n"
+_RESET_FROM_REPL = b"\r\x01import machine\nmachine.reset()\x04"
+_JUNK_BYTES = bytes(byte for byte in range(256) if byte != 3)  # Ctrl-C is a fault of its own
+_JUNK_US_PER_BYTE = 100
+
+
+class Probe:
+    def __init__(self, target: Target, config: Config, setup: Setup, cells: int) -> None:
+        self.target = target
+        self.fault = "none"
+        self._gpios = setup.board.pins_for(config.family)
+        outputs = stored_config(config, setup.board, cells)["outputs"]
+        self._names = {gpio: name for name, (gpio, _, _) in outputs.items()}
+        self._safe = {name: level for name, (_, level, _) in outputs.items()}
+        self.levels = dict(self._safe)  # until the firmware drives them, the board's pulls do
+        self._boot_records = len(config.family.outputs)
+        self._inputs: dict[str, int] = {}
+        self._waiting: dict[str, deque[Event]] = {name: deque() for name in outputs}
+        self._text = b""
+        self._resets_seen = 0
+        self._interrupted = False
+        self._junk = random.Random(setup.seed)
+        target.send(_WATCH)
+
+    def apply(self, cells_mv: Sequence[int], ratio: float, fault: str) -> None:
+        if fault == "ctrl-c" and self.fault != fault:
+            self.target.send(b"\r\x03")
+            self._interrupted = True
+        elif self.fault == "ctrl-c" and fault != self.fault:
+            self.target.send(_RESET_FROM_REPL)
+        self.fault = fault
+        self.target.apply([cell_mv / 1000 for cell_mv in cells_mv], ratio, fault)
+
+    def drive(self, inputs: Mapping[str, int]) -> None:
+        for name, level in inputs.items():
+            if self._inputs.get(name) != level:
+                self._inputs[name] = level
+                self.target.drive(self._gpios[name], level)
+
+    def run(self, until_us: int) -> list[Event]:
+        """The events' causes may be filled in by a later call."""
+        if self.fault == "host-junk":
+            count = (until_us - self.target.now_us) // _JUNK_US_PER_BYTE
+            self.target.send(bytes(self._junk.choices(_JUNK_BYTES, k=count)))
+        edges = self.target.run(until_us)
+        resets = dict(self.target.resets[self._resets_seen :])
+        self._resets_seen = len(self.target.resets)
+        # An open-drain output that was released has no edge of its own at a reset.
+        edges += [Edge(time_us, gpio, None) for time_us in resets for gpio in self._names]
+        events = []
+        for time_us, gpio, driven in sorted(edges, key=lambda edge: edge.time_us):
+            name = self._names.get(gpio)
+            if name is None:
+                continue
+            reset = resets.get(time_us)
+            level = self._safe[name] if reset else 1 if driven is None else driven
+            if level != self.levels[name]:
+                self.levels[name] = level
+                events.append(self._event(time_us, name, level, reset))
+        self._read_console()
+        if resets:
+            self._after_reset(max(resets))
+        return events
+
+    def _event(self, time_us: int, name: str, level: int, reset: str | None) -> Event:
+        event = make_event(time_us, name, level, UNREPORTED, 0, -1)
+        if name == "VREG":
+            event.cause = "sampling"
+        elif reset:
+            event.cause = "reset" if reset == "software" else reset
+        elif self._interrupted and level == self._safe[name]:
+            event.cause = "ctrl-c"
+        else:
+            self._waiting[name].append(event)
+        return event
+
+    def _after_reset(self, time_us: int) -> None:
+        self._text = b""
+        self._interrupted = False
+        for waiting in self._waiting.values():
+            while waiting and waiting[0].time_us <= time_us:
+                waiting.popleft()
+        self.target.send(_WATCH)
+
+    def _read_console(self) -> None:
+        *lines, self._text = (self._text + self.target.receive()).split(b"\n")
+        for line in lines:
+            told = parse_event(line.decode(errors="replace")) if line.startswith(b"E") else None
+            if told is None or told.number < self._boot_records:
+                continue
+            said = told.event
+            waiting = self._waiting[said.pin]
+            if waiting and waiting[0].level == said.level:
+                event = waiting.popleft()
+                event.cause, event.cell, event.value = said.cause, said.cell, said.value
+
+    def awaits_cause(self, event: Event) -> bool:
+        return any(each is event for each in self._waiting[event.pin])

@@ -1,0 +1,112 @@
+"""Matching a log to a part: what `simulate`, `fit` and `replay` all have to settle first."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from cellwarden_host.errors import InputError
+from cellwarden_host.logs import Block, Log, describe, open_log
+from cellwarden_host.parts.config import MAX_CELLS, Config
+from cellwarden_host.records import Row
+from cellwarden_host.simulation.engines import FAULTS, plan_stack
+from cellwarden_host.simulation.engines.stack import parse_stack
+
+
+class Playback:
+    """A log that suits its part, with the split into devices and what the user should be told."""
+
+    def __init__(self, log: Log, config: Config, stack: str | None, engine: str) -> None:
+        self.log = log
+        self.end_us = 0
+        self._engine = engine
+        in_stack = sum(parse_stack(stack)) if stack is not None else None
+        cells = count_cells(log, config.cells, in_stack)
+        try:
+            self.split = plan_stack(config, cells, stack)
+        except InputError as error:
+            raise InputError(f"{log.name}: {error}") from None
+        _check_pins(log, config)
+        self.notes = describe(log) + lone_cell_note(log, cells)
+        if stack is None and len(self.split) > 1:
+            self.notes.append(
+                f"{cells} cells are split over {len(self.split)} devices, top first, as with "
+                f"--stack {','.join(map(str, self.split))}"
+            )
+        if config.family.chip.HAS_THERMISTOR:
+            self.notes += temperature_note(log, config)
+        elif log.current:
+            self.notes.append(
+                f"The {config.family.name} has no THC/DX, so --charging does nothing."
+            )
+        self._inputs = config.family.inputs
+
+    def rows(self) -> Iterator[Row]:
+        return chain.from_iterable(map(self._rows_of, self.log.blocks()))
+
+    def _rows_of(self, block: Block) -> Iterator[Row]:
+        if "THC/DX" not in self._inputs:
+            block.pins.pop("THC/DX", None)
+        if self._engine == "logic" and block.faults:
+            for line, fault in zip(block.lines, block.faults, strict=True):
+                if fault != "none":
+                    raise InputError(
+                        f"{self.log.name}, line {line}: the fault {fault} needs hardware to "
+                        "happen to, and the logic engine has none. Add --engine board."
+                    )
+        self.end_us = block.times_us[-1]
+        return self.log.rows_of(block)
+
+
+@contextmanager
+def open_playback(
+    path: Path,
+    config: Config,
+    *,
+    maps: Sequence[str],
+    stack: str | None,
+    charging: str | None,
+    engine: str,
+) -> Iterator[Playback]:
+    thermistor = config.family.chip.HAS_THERMISTOR
+    with open_log(path, maps, charging, needs_temperature=thermistor, faults=FAULTS) as log:
+        yield Playback(log, config, stack, engine)
+
+
+def count_cells(log: Log, asked: int | None, in_stack: int | None = None) -> int:
+    if log.cell_count == 1:
+        return asked or in_stack or MAX_CELLS
+    if asked not in (None, log.cell_count):
+        raise InputError(
+            f"{log.name} has {log.cell_count} cell columns, but --cells or the configuration says "
+            f"{asked}. Drop that setting, or choose columns with --map cell1=... --map cell2=..."
+        )
+    return log.cell_count
+
+
+def lone_cell_note(log: Log, cells: int) -> list[str]:
+    return [f"The one cell column stands for all {cells} cells."] if log.cell_count == 1 else []
+
+
+def temperature_note(log: Log, config: Config) -> list[str]:
+    if not log.has_temperature:
+        return ["With no temperature column, the pack stays at 25 °C."]
+    if log.current:
+        return ["THC/DX is H, for the charging temperature limits, while a charging current flows."]
+    if "THC/DX" in log.pins:
+        return []
+    cold, hot = (config.ntc.temp_at(config.number(key)) for key in ("rthdl", "rthdh"))
+    return [
+        f"THC/DX stays L, so the discharging temperature limits ({cold:.1f} to {hot:.1f} °C) apply "
+        "throughout. --charging positive|negative derives it from the current."
+    ]
+
+
+def _check_pins(log: Log, config: Config) -> None:
+    inputs = config.family.inputs
+    for pin in log.pins:
+        if pin not in inputs:
+            raise InputError(
+                f"{log.name} drives {pin}, which the {config.family.name} does not have. Its "
+                f"inputs are {', '.join(inputs)}. Remove the column, or add: --map {pin}=none"
+            )
