@@ -4,7 +4,7 @@ import pytest
 
 from cellwarden_host.cli import main
 from cellwarden_host.simulation.engines import Setup
-from virtual import virtual_board  # noqa: F401 (a fixture for every test)
+from helpers.virtual import virtual_board  # noqa: F401 (a fixture for every test)
 
 
 @dataclass

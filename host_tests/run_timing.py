@@ -4,9 +4,9 @@ import io
 import re
 from contextlib import redirect_stderr, redirect_stdout
 
-from blinka_bench import UNCALIBRATED, Pi
 from cellwarden_host.parts.config import load_config
 from cellwarden_host.parts.datasheet import limits
+from helpers.pretend_pi import UNCALIBRATED, Pi
 
 BUSES = {
     "400 kHz": {"hertz": 400_000, "overhead_us": 50},
