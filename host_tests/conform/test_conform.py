@@ -1,4 +1,4 @@
-"""The virtual test bench: it passes every part, and it fails whatever is broken on purpose."""
+"""The virtual test jig: it passes every part, and it fails whatever is broken on purpose."""
 
 import csv
 import io

@@ -28,8 +28,8 @@ def runs(*families):
 
 @cache
 def played(part, engine):
-    bench, findings = scenarios.play(load_config(part), engine)
-    return bench, list(changes(bench)), " ".join(findings)
+    loop, findings = scenarios.play(load_config(part), engine)
+    return loop, list(changes(loop)), " ".join(findings)
 
 
 def told(shown):
@@ -42,12 +42,12 @@ def within(change, limit, extra_s=0.0):
 
 @runs(*FAMILIES)
 def test_current_flows_exactly_when_the_pins_allow_it(part, engine):
-    bench, _, _ = played(part, engine)
-    config = bench.config
+    loop, _, _ = played(part, engine)
+    config = loop.config
     active_high = config.family.name == "S-8235A" or config.values.get("co_active") == "high"
     cutting = {"CO": "H" if active_high else "L", "DO": "L"}
-    levels, events, refused = {}, [*bench.power_up, *bench.events], 0
-    for sample in bench.samples:
+    levels, events, refused = {}, [*loop.power_up, *loop.events], 0
+    for sample in loop.samples:
         while events and events[0].time_us <= sample.row.time_us:
             event = events.pop(0)
             levels[event.pin] = event.level
@@ -61,8 +61,8 @@ def test_current_flows_exactly_when_the_pins_allow_it(part, engine):
 
 @runs("S-8255B", "S-8225A")
 def test_the_cells_stand_still_while_the_current_is_cut(part, engine):
-    bench, _, _ = played(part, engine)
-    held = [(a, b) for a, b in pairwise(bench.samples) if a.asked_a and not a.current_a]
+    loop, _, _ = played(part, engine)
+    held = [(a, b) for a, b in pairwise(loop.samples) if a.asked_a and not a.current_a]
     held = [(a, b) for a, b in held if not b.current_a]
     assert {a.asked_a > 0 for a, _ in held} == {True, False}
     assert all(a.row.cells_mv == b.row.cells_mv for a, b in held)
@@ -70,7 +70,7 @@ def test_the_cells_stand_still_while_the_current_is_cut(part, engine):
 
 @runs("S-8255B")
 def test_the_s8255b_trips_and_releases_three_protections_on_time(part, engine):
-    bench, shown, _ = played(part, engine)
+    loop, shown, _ = played(part, engine)
     assert told(shown) == [
         ("CO", "overcharge", 2),
         ("CO", "release", 2),
@@ -79,7 +79,7 @@ def test_the_s8255b_trips_and_releases_three_protections_on_time(part, engine):
         ("CO", "over-temperature", None),
         ("CO", "release", None),
     ]
-    limit = limits(bench.config)
+    limit = limits(loop.config)
     for change, symbol in zip(shown, ("tCU", "", "tDL", "", "tTH", "tTH"), strict=True):
         if symbol:
             assert within(change, limit[symbol])
@@ -89,23 +89,23 @@ def test_the_s8255b_trips_and_releases_three_protections_on_time(part, engine):
 
 @runs("S-8225A")
 def test_the_upper_device_s_trips_come_down_the_stack(part, engine):
-    bench, shown, _ = played(part, engine)
+    loop, shown, _ = played(part, engine)
     assert told(shown) == [
         ("CO", "overcharge", 2),
         ("CO", "release", 2),
         ("DO", "overdischarge", 4),
         ("DO", "release", 4),
     ]
-    limit = limits(bench.config)
+    limit = limits(loop.config)
     assert within(shown[0], limit["tCU"]) and within(shown[2], limit["tDL"])
-    lower_v = [mv / 1000 for sample in bench.samples for mv in sample.row.cells_mv[5:]]
+    lower_v = [mv / 1000 for sample in loop.samples for mv in sample.row.cells_mv[5:]]
     assert limit["VDL"].typical < min(lower_v) < max(lower_v) < limit["VCU"].typical
 
 
 @runs("S-8235A")
 def test_only_the_long_dip_restarts_the_timer(part, engine):
-    bench, shown, findings = played(part, engine)
-    tcu_s = limits(bench.config)["tCU"].typical
+    loop, shown, findings = played(part, engine)
+    tcu_s = limits(loop.config)["tCU"].typical
     short, long = (each.delay_us / 1e6 for each in shown if each.event.cause == "overcharge")
     assert short == pytest.approx(tcu_s, abs=2 * STEP_S)
     assert long == pytest.approx(tcu_s / 2 + 0.03 + tcu_s, abs=2 * STEP_S)
@@ -114,24 +114,24 @@ def test_only_the_long_dip_restarts_the_timer(part, engine):
 
 @runs("S-8235A")
 def test_the_self_test_passes_a_good_pack_and_exposes_a_bad_cell(part, engine):
-    bench, shown, findings = played(part, engine)
+    loop, shown, findings = played(part, engine)
     pulses = [each for each in shown if each.event.cause == "self-test"]
     assert [each.event.cell for each in pulses] == [1, 2, 3, 4, 5, 1, 2, 4, 5]
-    assert all(within(each, limits(bench.config)["tSELFTEST"]) for each in pulses)
+    assert all(within(each, limits(loop.config)["tSELFTEST"]) for each in pulses)
     assert "a pulse for every cell, the second no pulse for cell 3." in findings
 
 
 @runs("S-8265C")
 def test_bleeding_evens_the_pack_and_overcharge_follows(part, engine):
-    bench, shown, findings = played(part, engine)
+    loop, shown, findings = played(part, engine)
     first, last = (
-        max(s.row.cells_mv) - min(s.row.cells_mv) for s in (bench.samples[0], bench.samples[-1])
+        max(s.row.cells_mv) - min(s.row.cells_mv) for s in (loop.samples[0], loop.samples[-1])
     )
     before, after = map(int, re.findall(r"(\d+) mV", findings))
     assert min(first, before) > max(100, 3 * last, 3 * after)
     trip, release = (each for each in shown if each.event.pin == "CO")
     assert (trip.event.cause, release.event.cause) == ("overcharge", "release")
-    limit = limits(bench.config)
+    limit = limits(loop.config)
     assert within(trip, limit["tCU"], limit["tCBON"].high)
 
 
@@ -142,8 +142,8 @@ def test_without_bleed_current_the_pack_stays_uneven(monkeypatch):
 
 
 def test_the_delay_is_measured_and_follows_a_changed_timer():
-    bench, _ = scenarios.play(load_config("S-8255BAB").with_settings(tcu_us=1_700_000), "logic")
-    assert next(changes(bench)).delay_us == 1_700_000
+    loop, _ = scenarios.play(load_config("S-8255BAB").with_settings(tcu_us=1_700_000), "logic")
+    assert next(changes(loop)).delay_us == 1_700_000
 
 
 def test_a_protector_that_never_trips_fails_the_demo():
@@ -184,8 +184,8 @@ def test_the_command_prints_each_change_and_writes_the_page(cellwarden, tmp_path
     [("s8225aad", "lower device"), ("S-8235AAH", "self-test +5"), ("S-8265CAB", r"bleeds \d")],
 )
 def test_each_family_prints_its_own_demo(cellwarden, monkeypatch, part, expected):
-    bench, _, findings = played(load_config(part).part.name, "board")
-    monkeypatch.setattr(scenarios, "play", lambda config: (bench, [findings]))
+    loop, _, findings = played(load_config(part).part.name, "board")
+    monkeypatch.setattr(scenarios, "play", lambda config: (loop, [findings]))
     result = cellwarden("demo", "--part", part)
     assert re.search(expected, result.out)
     assert max(map(len, result.out.splitlines())) <= 80

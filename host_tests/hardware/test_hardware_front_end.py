@@ -11,7 +11,11 @@ from cellwarden_hardware.components import ROOT
 from cellwarden_hardware.current_budget import divider_drain_a
 from cellwarden_hardware.design import designs
 from cellwarden_hardware.files import MANUAL
-from cellwarden_hardware.front_end_experiments import STEP_AT_S, FrontEndBench, conversion_means
+from cellwarden_hardware.front_end_experiments import (
+    STEP_AT_S,
+    FrontEndExperiments,
+    conversion_means,
+)
 from cellwarden_hardware.markdown import blocks_in
 from cellwarden_hardware.output_experiments import DEAD_RAIL_V
 from cellwarden_hardware.results import spice_tables
@@ -36,7 +40,7 @@ def both(seed):
     model = FrontEnd(top, bottom, farad, 10e3)
     model.cells_v = list(CELLS_V)
     model.update(0)
-    return FrontEndBench(PICO, top, bottom, farad), model
+    return FrontEndExperiments(PICO, top, bottom, farad), model
 
 
 def assert_follows(nodes, run):
@@ -55,27 +59,27 @@ def assert_follows(nodes, run):
 
 @pytest.mark.parametrize("cell", range(1, 6))
 def test_adc_loading_matches(cell):
-    bench, model = both(cell)
+    experiments, model = both(cell)
     plus, minus = model.nodes[cell - 1], model.nodes[cell]
     loaded_v = loaded_difference(plus.target_v, plus.ohm, minus.target_v, minus.ohm, 6e6, 4.9e6)
-    assert loaded_v == pytest.approx(bench.conversion_v(CELLS_V, cell), abs=CODE_V / 100)
+    assert loaded_v == pytest.approx(experiments.conversion_v(CELLS_V, cell), abs=CODE_V / 100)
     assert abs(loaded_v - (plus.target_v - minus.target_v)) > CODE_V
 
 
 @pytest.mark.parametrize("step_v", [-0.3, 0.3])
 def test_a_load_step_through_unequal_capacitors_matches(step_v):
-    bench, model = both(7)
+    experiments, model = both(7)
     model.cells_v = [each + step_v for each in CELLS_V]
     model.update(START_US)
-    assert_follows(model.nodes[:5], bench.transient(CELLS_V, model.cells_v))
+    assert_follows(model.nodes[:5], experiments.transient(CELLS_V, model.cells_v))
 
 
 @pytest.mark.parametrize("tap", range(1, 6))
 def test_an_opening_tap_matches(tap):
-    bench, model = both(tap)
+    experiments, model = both(tap)
     model.wires[tap - 1] = None
     model.update(START_US)
-    run = bench.transient(CELLS_V, open_tap=tap)
+    run = experiments.transient(CELLS_V, open_tap=tap)
     assert_follows(model.nodes[:5], run)
     assert abs(run[tap, -1]) < CODE_V
 
@@ -85,20 +89,20 @@ def test_the_thermistor_rising_with_vreg_matches(ratio):
     model = FrontEnd([110e3] * 5, [10e3] * 5, [10e-9] * 5, 10e3)
     model.ratio, model.vreg_on = ratio, True
     model.update(START_US)
-    assert_follows([model.nodes[TH]], FrontEndBench(PICO).thermistor_v(10e3 / ratio - 10e3))
+    assert_follows([model.nodes[TH]], FrontEndExperiments(PICO).thermistor_v(10e3 / ratio - 10e3))
 
 
 def test_the_filter_passes_a_short_dip_within_one_conversion():
-    run = FrontEndBench(PICO).transient([4.3] * 5, [4.0] * 5)
+    run = FrontEndExperiments(PICO).transient([4.3] * 5, [4.0] * 5)
     settled = run[1:, run[0] > STEP_AT_S + 1 / 860]
     assert np.ptp(settled, axis=1).max() < CODE_V / 10
 
 
 @pytest.mark.parametrize("temp_c", [-20, 70])
 def test_an_unpowered_adc_is_unharmed_and_its_rail_stays_down(temp_c):
-    rail_v, input_a = FrontEndBench(PICO).clamped(4.6, temp_c=temp_c)
+    rail_v, input_a = FrontEndExperiments(PICO).clamped(4.6, temp_c=temp_c)
     assert rail_v < DEAD_RAIL_V * 0.6
-    assert FrontEndBench(PICO).clamped(4.6, "bare", temp_c)[0] > DEAD_RAIL_V
+    assert FrontEndExperiments(PICO).clamped(4.6, "bare", temp_c)[0] > DEAD_RAIL_V
     # The model has no diodes: its unloaded source bounds what they can draw.
     model = FrontEnd([110e3] * 5, [10e3] * 5, [10e-9] * 5, 10e3)
     model.cells_v = [4.6] * 5
@@ -108,33 +112,39 @@ def test_an_unpowered_adc_is_unharmed_and_its_rail_stays_down(temp_c):
 
 
 def test_a_powered_adcs_diodes_stay_off_so_the_model_needs_none():
-    assert FrontEndBench(PICO).clamped(5.6, "powered")[1] < 1e-9
+    assert FrontEndExperiments(PICO).clamped(5.6, "powered")[1] < 1e-9
 
 
 def test_an_open_bottom_resistor_or_reversed_pack_stays_under_the_input_limit():
-    assert 1e-6 < FrontEndBench(PICO, bottom_ohm=[1e12]).clamped(5.6, "powered")[1] < 10e-3 / 20
-    assert 1e-6 < FrontEndBench(PICO).clamped(-5.6, "powered")[1] < 10e-3 / 20
+    assert (
+        1e-6 < FrontEndExperiments(PICO, bottom_ohm=[1e12]).clamped(5.6, "powered")[1] < 10e-3 / 20
+    )
+    assert 1e-6 < FrontEndExperiments(PICO).clamped(-5.6, "powered")[1] < 10e-3 / 20
 
 
 def test_the_budgets_drain_matches_and_equalisers_level_it():
-    bench = FrontEndBench(PICO)
-    drain_a = bench.drain_a(3.7)
+    experiments = FrontEndExperiments(PICO)
+    drain_a = experiments.drain_a(3.7)
     assert divider_drain_a(PICO) == pytest.approx(drain_a, rel=1e-4)
-    assert bench.drain_a(3.7, equalised=True) == pytest.approx([drain_a[-1]] * 5, rel=1e-3)
+    assert experiments.drain_a(3.7, equalised=True) == pytest.approx([drain_a[-1]] * 5, rel=1e-3)
 
 
 @pytest.mark.parametrize("tap", range(2, 6))
 def test_equalisers_hide_an_open_tap_unless_they_have_their_own_leads(tap):
-    bench = FrontEndBench(PICO)
-    assert bench.equalised_readings_v(3.7, tap, on_taps=True) == pytest.approx([3.7] * 5, abs=0.01)
-    assert bench.equalised_readings_v(3.7, tap, on_taps=False).max() > 7.3
+    experiments = FrontEndExperiments(PICO)
+    assert experiments.equalised_readings_v(3.7, tap, on_taps=True) == pytest.approx(
+        [3.7] * 5, abs=0.01
+    )
+    assert experiments.equalised_readings_v(3.7, tap, on_taps=False).max() > 7.3
 
 
 @pytest.mark.parametrize("tap", range(1, 6))
 def test_a_leads_resistance_moves_its_drop_from_the_cell_below_to_the_cell_above(tap):
     drop_v = (6 - tap) * 4.2 * 50 / (120e3 + 50)  # 50 Ω in series with the divider
     expected_v = [{tap: -drop_v, tap - 1: drop_v}.get(cell, 0) for cell in range(1, 6)]
-    assert FrontEndBench(PICO).lead_errors_v(4.2, tap, 50) == pytest.approx(expected_v, abs=1e-6)
+    assert FrontEndExperiments(PICO).lead_errors_v(4.2, tap, 50) == pytest.approx(
+        expected_v, abs=1e-6
+    )
 
 
 def test_the_manual_quotes_what_ngspice_finds():

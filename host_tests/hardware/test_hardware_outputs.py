@@ -7,17 +7,17 @@ import pytest
 from cellwarden_hardware import spice
 from cellwarden_hardware.current_budget import PACK_V, gate_drive_a
 from cellwarden_hardware.design import designs
-from cellwarden_hardware.output_experiments import DEAD_RAIL_V, IN_RESET, PADS, OutputBench
+from cellwarden_hardware.output_experiments import DEAD_RAIL_V, IN_RESET, PADS, OutputExperiments
 from cellwarden_hardware.signals import REST_LEVELS, signals_of
 from cellwarden_host.parts.catalogue import FAMILIES
 
 pytestmark = pytest.mark.skipif(not spice.installed(), reason="ngspice is not installed")
 
 PICO = designs()["pico"]
-BENCH = OutputBench(PICO)
-HARD_TO_TURN_ON = OutputBench(PICO, pack_v=7.5, temp_c=-20, threshold_v=2.5)
-HARD_TO_KEEP_OFF = OutputBench(PICO, pack_v=23, temp_c=70)
-UNPOWERED = [OutputBench(PICO, 23, rail_v, temp_c=70) for rail_v in (0, DEAD_RAIL_V)]
+TYPICAL = OutputExperiments(PICO)
+HARD_TO_TURN_ON = OutputExperiments(PICO, pack_v=7.5, temp_c=-20, threshold_v=2.5)
+HARD_TO_KEEP_OFF = OutputExperiments(PICO, pack_v=23, temp_c=70)
+UNPOWERED = [OutputExperiments(PICO, 23, rail_v, temp_c=70) for rail_v in (0, DEAD_RAIL_V)]
 OFF_V, ON_V = 0.1, 4.5  # gate to source
 LOW_V, HIGH_V = 0.8, 0.75 * 3.3  # the stricter of the RP2040's and the ESP32's input levels
 OTHER = {"L": "H", "H": "L"}
@@ -49,8 +49,11 @@ def test_co_works_its_fet(stage, load, on, off):
 def test_no_charging_and_no_fuse_in_reset_or_unpowered(stage, load):
     for state in IN_RESET:
         assert abs(HARD_TO_KEEP_OFF.co_gate_v(stage, load, state, state)) < OFF_V, state
-    for bench, state in product(UNPOWERED, ("L", "H", "floating")):
-        assert abs(bench.co_gate_v(stage, load, state, "L")) < OFF_V, (bench.rail_v, state)
+    for experiments, state in product(UNPOWERED, ("L", "H", "floating")):
+        assert abs(experiments.co_gate_v(stage, load, state, "L")) < OFF_V, (
+            experiments.rail_v,
+            state,
+        )
 
 
 def test_a_released_open_drain_co_allows_no_charging_during_a_fault():
@@ -65,8 +68,8 @@ def test_plugging_in_the_pack_does_not_warm_the_fuse(stage):
 
 @pytest.mark.parametrize(("co", "do"), list(product("HL", repeat=2)))
 def test_co_stops_only_charging_and_do_only_discharging(co, do):
-    load_a, *load_gates_v = BENCH.pack_current(co, do, outside_v=0, outside_ohm=4.2)
-    charge_a, *charge_gates_v = BENCH.pack_current(co, do, outside_v=42, outside_ohm=4.2)
+    load_a, *load_gates_v = TYPICAL.pack_current(co, do, outside_v=0, outside_ohm=4.2)
+    charge_a, *charge_gates_v = TYPICAL.pack_current(co, do, outside_v=42, outside_ohm=4.2)
     assert load_a > 4.5 if do == "H" else abs(load_a) < 1e-5
     assert charge_a < -4.5 if co == "H" else abs(charge_a) < 1e-5
     assert all(abs(gate_v) < 16 for gate_v in load_gates_v + charge_gates_v)
@@ -74,14 +77,14 @@ def test_co_stops_only_charging_and_do_only_discharging(co, do):
 
 def test_both_fets_are_off_in_reset_and_unpowered():
     cases = [(HARD_TO_KEEP_OFF, state) for state in IN_RESET] + [(UNPOWERED[1], "H")]
-    for (bench, state), outside_v in product(cases, (0, 42)):
-        assert abs(bench.pack_current(state, state, outside_v, 4.2)[0]) < 1e-4, state
+    for (experiments, state), outside_v in product(cases, (0, 42)):
+        assert abs(experiments.pack_current(state, state, outside_v, 4.2)[0]) < 1e-4, state
 
 
 @pytest.mark.parametrize("pack_v", [9, 23])
 def test_the_gates_get_the_high_level_of_both_monitor_ics(pack_v):
     # VCOH and VDOH: 4 to 8 V on the S-8255B, 5 to 12 V on the S-8225A.
-    gates_v = OutputBench(PICO, pack_v).pack_current("H", "H", 0, pack_v)[1:]
+    gates_v = OutputExperiments(PICO, pack_v).pack_current("H", "H", 0, pack_v)[1:]
     assert all(5 < gate_v < 8 for gate_v in gates_v)
 
 
@@ -93,7 +96,7 @@ def test_a_fet_turns_off_within_the_shortest_control_delay(pin):
 
 
 def test_the_budgets_gate_drive_current_matches():
-    found_a = OutputBench(PICO, PACK_V).driver_current_a()
+    found_a = OutputExperiments(PICO, PACK_V).driver_current_a()
     assert gate_drive_a(PICO) == pytest.approx(found_a, rel=0.05)
 
 
@@ -101,30 +104,30 @@ def test_the_budgets_gate_drive_current_matches():
 def test_the_pulls_beat_the_pads_own(family):
     rests = {pin: REST_LEVELS[pin][0] for pin in signals_of(family) if REST_LEVELS[pin][0]}
     for state in IN_RESET:
-        volts = BENCH.pin_levels_v(family, list(rests), state)
+        volts = TYPICAL.pin_levels_v(family, list(rests), state)
         assert dict(zip(rests, map(level, volts), strict=True)) == rests
 
 
 @pytest.mark.parametrize("cell", range(1, 6))
 def test_a_bleed_switch_takes_from_its_own_cell_only_while_driven(cell):
     expected_a = [4.2 / 100 if each == cell else 0 for each in range(1, 6)]
-    assert BENCH.bleed_a(cell, "H") == pytest.approx(expected_a, rel=0.1, abs=1e-6)
+    assert TYPICAL.bleed_a(cell, "H") == pytest.approx(expected_a, rel=0.1, abs=1e-6)
     for state in ("L", "pulled up"):
         assert max(HARD_TO_KEEP_OFF.bleed_a(cell, state)) < 1e-6
 
 
 @pytest.mark.parametrize("rest", "LH")
 def test_a_link_follows_its_sender_and_rests_when_that_is_down(rest):
-    assert [level(BENCH.link_v(rest, state)) for state in "LH"] == ["L", "H"]
+    assert [level(TYPICAL.link_v(rest, state)) for state in "LH"] == ["L", "H"]
     assert {level(HARD_TO_KEEP_OFF.link_v(rest, state)) for state in IN_RESET} == {rest}
-    assert {level(bench.link_v(rest, OTHER[rest])) for bench in UNPOWERED} == {rest}
-    assert BENCH.link_delay_s(rest) < 0.25e-3
+    assert {level(experiments.link_v(rest, OTHER[rest])) for experiments in UNPOWERED} == {rest}
+    assert TYPICAL.link_delay_s(rest) < 0.25e-3
 
 
 @pytest.mark.parametrize("boards", [2, 3, 16])
 def test_the_stacks_fault_is_low_while_every_board_drives_its_own_low(boards):
-    for bench in (BENCH, HARD_TO_TURN_ON, HARD_TO_KEEP_OFF):
-        assert list(map(level, bench.stack_fault_v(["L"] * boards))) == ["L", "L", "L"]
+    for experiments in (TYPICAL, HARD_TO_TURN_ON, HARD_TO_KEEP_OFF):
+        assert list(map(level, experiments.stack_fault_v(["L"] * boards))) == ["L", "L", "L"]
 
 
 @pytest.mark.parametrize("state", ["H", *IN_RESET, "dead"])
@@ -145,15 +148,15 @@ def test_a_cut_fault_link_raises_the_stacks_fault(cut):
 
 @pytest.mark.parametrize("rest", "LH")
 def test_a_shifted_output_swings_the_pack_and_rests_without_the_controller(rest):
-    cases = [(BENCH, state, state if state in OTHER else rest) for state in PADS]
-    cases += [(bench, OTHER[rest], rest) for bench in UNPOWERED]
-    for bench, state, expected in cases:
-        rail_v = bench.pack_v if expected == "H" else 0
-        assert bench.shifted_output_v(rest, state) == pytest.approx(rail_v, abs=0.3), state
+    cases = [(TYPICAL, state, state if state in OTHER else rest) for state in PADS]
+    cases += [(experiments, OTHER[rest], rest) for experiments in UNPOWERED]
+    for experiments, state, expected in cases:
+        rail_v = experiments.pack_v if expected == "H" else 0
+        assert experiments.shifted_output_v(rest, state) == pytest.approx(rail_v, abs=0.3), state
 
 
 @pytest.mark.parametrize("rest", "LH")
 def test_a_shifted_input_takes_28_v_and_rests_when_open(rest):
-    volts = [BENCH.shifted_input_v(rest, pin_v) for pin_v in (0, 5, 28, None)]
+    volts = [TYPICAL.shifted_input_v(rest, pin_v) for pin_v in (0, 5, 28, None)]
     assert list(map(level, volts)) == ["L", "H", "H", rest]
     assert max(volts) < 3.3 + 0.1

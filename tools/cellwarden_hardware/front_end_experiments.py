@@ -59,7 +59,7 @@ def cell_volts(inputs_v: Array, scale: float) -> Array:
 
 
 @dataclass
-class FrontEndBench:
+class FrontEndExperiments:
     """`top_ohm`, `bottom_ohm` and `farad` replace the five drawn values, VC1 first."""
 
     design: Design

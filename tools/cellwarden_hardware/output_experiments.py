@@ -31,7 +31,7 @@ def pad(net: str, state: str, rail: str = "3V3", ground: str = "0") -> str:
 
 
 @dataclass
-class OutputBench:
+class OutputExperiments:
     design: Design
     pack_v: float = 21.0
     rail_v: float = 3.3

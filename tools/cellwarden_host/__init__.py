@@ -1,4 +1,4 @@
-"""Host tools for cellwarden: catalogue, simulator, flashing and bench commands.
+"""Host tools for cellwarden: catalogue, simulator, flashing and checks.
 
 The names in `__all__` are the public interface. They load on first use, so that a command
 which replays no log starts without the engines and the log reader.

@@ -1,4 +1,4 @@
-"""The delays that a slow loop would spoil, timed at the pins by the conformance bench."""
+"""The delays that a slow loop would spoil, timed at the pins by the conformance jig."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from pathlib import Path
 from cellwarden_host.bench.figures import LONG_DELAY_ERROR_MS, LONG_DELAY_MS, Figure
 from cellwarden_host.conform import plan
 from cellwarden_host.conform.items import patience_us, typical_mv
-from cellwarden_host.conform.jig import CELLS, Bench, Miss
+from cellwarden_host.conform.jig import CELLS, Jig, Miss
 from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B, S8265C
 from cellwarden_host.parts.config import Config, load_config
 from cellwarden_host.parts.datasheet import Limit, limits
@@ -19,7 +19,7 @@ _CAPACITORS = {
     S8255B.name: ("cdt_uf=0.01", "cct_uf=0.01"),
     S8225A.name: ("cdt_uf=0.001", "cct_uf=0.01"),
 }
-# Of the conformance bench's own procedures. It meets few phases, so `_own` does the rest.
+# Of the conformance jig's own procedures. It meets few phases, so `_own` does the rest.
 _SYMBOLS = {
     S8255B.name: ("tPSI", "tCU", "tTH"),
     S8225A.name: ("tCU",),
@@ -51,8 +51,8 @@ def delay_figures(part: str, engine: str, image: Path | None, setup: Setup) -> l
     config = load_config(part)
     config = load_config(part, overrides=_CAPACITORS.get(config.family.name, ()))
     table = limits(config)
-    bench, items = plan(config, engine, image, setup)
-    procedures = [(symbol, "", trials) for symbol, trials in _own(bench, config)]
+    jig, items = plan(config, engine, image, setup)
+    procedures = [(symbol, "", trials) for symbol, trials in _own(jig, config)]
     for symbol in _SYMBOLS[config.family.name]:
         procedures += [(symbol, each.what, each.measure) for each in items if each.symbol == symbol]
     figures: dict[str, Figure] = {}
@@ -63,10 +63,10 @@ def delay_figures(part: str, engine: str, image: Path | None, setup: Setup) -> l
                 times_ms = tuple(round(time_s * 1000, 3) for time_s in trials())
                 figures[symbol] = replace(so_far, values=so_far.values + times_ms)
             except Miss as miss:
-                bench.power_down()
+                jig.power_down()
                 figures[symbol] = replace(so_far, problem=str(miss))
     finally:
-        bench.power_down()
+        jig.power_down()
     return list(figures.values())
 
 
@@ -78,33 +78,33 @@ def _target(symbol: str, what: str, limit: Limit) -> Figure:
     return Figure(symbol, what, "ms", low_ms or None, high_ms)
 
 
-def _own(bench: Bench, config: Config) -> Iterator[tuple[str, Trials]]:
+def _own(jig: Jig, config: Config) -> Iterator[tuple[str, Trials]]:
     table = limits(config)
     if "tDL" not in table:
         return
     for pin, output in (("CTLC", "CO"), ("CTLD", "DO")):
-        yield f"t{pin}", partial(_pin_s, bench, pin, output, table[f"t{pin}"])
+        yield f"t{pin}", partial(_pin_s, jig, pin, output, table[f"t{pin}"])
     # A big step shows in a conversion that it only partly covers, and a small one does not.
     for step_mv in (_DISCHARGED_MV, typical_mv(table["VDL"]) - _JUST_PAST_MV):
-        yield "tDL", partial(_overdischarge_s, bench, step_mv, table["tDL"])
+        yield "tDL", partial(_overdischarge_s, jig, step_mv, table["tDL"])
 
 
-def _pin_s(bench: Bench, pin: str, output: str, limit: Limit) -> list[float]:
-    bench.rest()
+def _pin_s(jig: Jig, pin: str, output: str, limit: Limit) -> list[float]:
+    jig.rest()
     times_s = []
     for level in "LH" * (_PIN_EDGES // 2):
-        bench.hold(_PIN_REST_US)
-        bench.shift_phase(_ROUND_US)
-        step = partial(bench.set_pin, pin, level)
-        times_s.append(bench.time(step, output, level, patience_us(limit)) / 1e6)
+        jig.hold(_PIN_REST_US)
+        jig.shift_phase(_ROUND_US)
+        step = partial(jig.set_pin, pin, level)
+        times_s.append(jig.time(step, output, level, patience_us(limit)) / 1e6)
     return times_s
 
 
-def _overdischarge_s(bench: Bench, step_mv: int, limit: Limit) -> list[float]:
+def _overdischarge_s(jig: Jig, step_mv: int, limit: Limit) -> list[float]:
     times_s = []
     for cell in [*CELLS] * _TDL_PHASES:
-        bench.rest()
-        bench.shift_phase(_ROUND_US)
-        step = partial(bench.set_cell, cell, step_mv)
-        times_s.append(bench.time(step, "DO", "L", patience_us(limit)) / 1e6)
+        jig.rest()
+        jig.shift_phase(_ROUND_US)
+        step = partial(jig.set_cell, cell, step_mv)
+        times_s.append(jig.time(step, "DO", "L", patience_us(limit)) / 1e6)
     return times_s

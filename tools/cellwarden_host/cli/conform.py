@@ -1,4 +1,4 @@
-"""`cellwarden conform`: measure parts against their datasheets on a virtual test bench."""
+"""`cellwarden conform`: measure parts against their datasheets on a virtual test jig."""
 
 import sys
 from collections.abc import Sequence

@@ -19,9 +19,9 @@ def demo(part: PartOption = None, html: HtmlOption = None) -> None:
     report.check_outputs({"--html": html})
     messages = Console(stderr=True, markup=False, highlight=False)
     with messages.status("Running the firmware against the pack", spinner="line"):
-        bench, findings = scenarios.play(config)
+        loop, findings = scenarios.play(config)
     if html:
-        show.write_page(html, bench, findings)
-    show.print_demo(Console(highlight=False), bench, findings)
+        show.write_page(html, loop, findings)
+    show.print_demo(Console(highlight=False), loop, findings)
     if part is None:
         messages.print(f"Try --part {_OTHER_FAMILIES}.", style="dim")

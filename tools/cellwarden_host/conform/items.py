@@ -1,4 +1,4 @@
-"""What the bench measures, and what it reports."""
+"""What the jig measures, and what it reports."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -29,7 +29,7 @@ class Miss(Exception):
         self.value = value
 
 
-class Bench:
+class Jig:
     def __init__(
         self,
         open_rig: Callable[[Row], Rig],

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from cellwarden_host.conform.items import PULSES, Item, patience_us
-from cellwarden_host.conform.jig import Bench, Miss, opposite
+from cellwarden_host.conform.jig import Jig, Miss, opposite
 from cellwarden_host.parts.datasheet import Limit
 
 Trial = tuple[int | None, int]  # a cell, or None for every cell in phase; and the frequency in Hz
@@ -16,7 +16,7 @@ ALIASING: tuple[Trial, ...] = ((1, 120), (2, 250), (3, 480), (4, 230), (5, 700),
 FEW: tuple[Trial, ...] = ((2, 240), (None, 120))  # where aliasing has no wrong answer to find
 
 _NEVER = Limit(0, 0, 0, "s", decided=True)
-_LONGEST_DELAY_S = 20  # beyond this, following every pulse would take the bench minutes
+_LONGEST_DELAY_S = 20  # beyond this, following every pulse would take the jig minutes
 _SHORTEST_HOLD_US = 500_000  # aliasing comes and goes slowly
 
 
@@ -24,7 +24,7 @@ _SHORTEST_HOLD_US = 500_000  # aliasing comes and goes slowly
 class Pulses:
     """A square wave at `pulse_mv` for the share `duty` of each period, and otherwise `base_mv`."""
 
-    bench: Bench
+    jig: Jig
     pin: str
     delay: Limit  # of the protection that the wave is aimed at
     base_mv: int
@@ -49,23 +49,23 @@ class Pulses:
         return levels if cell else f"{levels} on every cell"
 
     def _begin(self, cell: int | None, hz: int) -> int:
-        bench, period_us = self.bench, round(1e6 / hz)
-        bench.rest()
-        bench.shift_phase()
-        bench.arm(self.pin, opposite(bench.normal[self.pin]))
-        bench.pulse(cell, self.base_mv, self.pulse_mv, period_us, round(period_us * self.duty))
-        return bench.now_us
+        jig, period_us = self.jig, round(1e6 / hz)
+        jig.rest()
+        jig.shift_phase()
+        jig.arm(self.pin, opposite(jig.normal[self.pin]))
+        jig.pulse(cell, self.base_mv, self.pulse_mv, period_us, round(period_us * self.duty))
+        return jig.now_us
 
     def _delay_s(self, cell: int | None, hz: int) -> list[float]:
         began_us = self._begin(cell, hz)
-        return [(self.bench.await_edge(self.pin, patience_us(self.delay)) - began_us) / 1e6]
+        return [(self.jig.await_edge(self.pin, patience_us(self.delay)) - began_us) / 1e6]
 
     def _tripped_s(self, cell: int | None, hz: int) -> list[float]:
-        bench = self.bench
+        jig = self.jig
         began_us = self._begin(cell, hz)
-        bench.hold(max(round(1.1e6 * self.delay.high), _SHORTEST_HOLD_US))
-        if edges_us := bench.edges_us[self.pin]:
-            spans_us = zip(edges_us[::2], [*edges_us[1::2], bench.now_us], strict=False)
+        jig.hold(max(round(1.1e6 * self.delay.high), _SHORTEST_HOLD_US))
+        if edges_us := jig.edges_us[self.pin]:
+            spans_us = zip(edges_us[::2], [*edges_us[1::2], jig.now_us], strict=False)
             tripped_s = sum(end - start for start, end in spans_us) / 1e6
             raise Miss(f"it tripped after {(edges_us[0] - began_us) / 1000:.0f} ms", tripped_s)
         return [0.0]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from cellwarden_host.conform.items import THRESHOLDS, Item
-from cellwarden_host.conform.jig import CELLS, Action, Bench, Miss
+from cellwarden_host.conform.jig import CELLS, Action, Jig, Miss
 from cellwarden_host.parts.datasheet import Limit
 
 HIGHEST_MV = 5500  # the datasheets allow a cell 5.6 V
@@ -24,7 +24,7 @@ _BACK_OFF_STAIRS = 2  # one for that jitter, and one to start on the quiet side
 
 @dataclass(frozen=True)
 class Staircase:
-    bench: Bench
+    jig: Jig
     prepare: Action
     apply: Callable[[int], None]
     pin: str
@@ -34,9 +34,9 @@ class Staircase:
     patience_us: int
 
     def delay_us(self) -> int:
-        self.bench.rest()
+        self.jig.rest()
         self.prepare()
-        return self.bench.time(partial(self.apply, self.end), self.pin, self.to, self.patience_us)
+        return self.jig.time(partial(self.apply, self.end), self.pin, self.to, self.patience_us)
 
     def find(self, start: int, steps: tuple[int, ...], delay_us: int) -> int:
         """The first level that flips the output, to the last of `steps`."""
@@ -51,17 +51,17 @@ class Staircase:
         return level
 
     def _climb(self, begin: int, step: int, delay_us: int) -> int:
-        bench = self.bench
-        bench.rest()
+        jig = self.jig
+        jig.rest()
         self.prepare()
-        bench.arm(self.pin, self.to)
-        began_us = bench.now_us
+        jig.arm(self.pin, self.to)
+        began_us = jig.now_us
         for level in (*range(begin, self.end, step), self.end):
             self.apply(level)
-            bench.hold(self.dwell_us)
-            if bench.edges_us[self.pin]:
+            jig.hold(self.dwell_us)
+            if jig.edges_us[self.pin]:
                 break
-        crossed_us = bench.await_edge(self.pin, self.patience_us) - delay_us
+        crossed_us = jig.await_edge(self.pin, self.patience_us) - delay_us
         return round((crossed_us - began_us) / self.dwell_us)
 
 
@@ -69,7 +69,7 @@ class Staircase:
 class CellRamp:
     """One voltage threshold, found for each cell in turn."""
 
-    bench: Bench
+    jig: Jig
     pin: str
     to: str
     from_mv: int  # as far from `end_mv` as the search may need to begin
@@ -84,9 +84,9 @@ class CellRamp:
 
     def _staircase(self, cell: int, others_mv: int | None = None) -> Staircase:
         return Staircase(
-            self.bench,
+            self.jig,
             partial(self.prepare, cell),
-            partial(self.bench.set_cell, cell, others_mv=others_mv),
+            partial(self.jig.set_cell, cell, others_mv=others_mv),
             self.pin,
             self.to,
             self.end_mv,
@@ -112,7 +112,7 @@ class CellRamp:
             if self.others_mv is None:
                 raise
             # The datasheet's setting hides a threshold that is far out. Put a number on it.
-            self.bench.power_down()
+            self.jig.power_down()
             found_mv = self._staircase(cell).find(self.from_mv, _COARSE_THEN_FINE_MV, delay_us)
             raise Miss(f"{miss}; measured with the other cells at rest", found_mv / 1000) from None
 
@@ -121,12 +121,12 @@ class CellRamp:
 
         def trip(cell: int) -> None:
             self.prepare(cell)
-            step = partial(self.bench.set_cell, cell, self.end_mv)
-            self.bench.time(step, self.pin, self.to, self.patience_us)
+            step = partial(self.jig.set_cell, cell, self.end_mv)
+            self.jig.time(step, self.pin, self.to, self.patience_us)
 
         return replace(
             self,
-            to=self.bench.normal[self.pin],
+            to=self.jig.normal[self.pin],
             from_mv=self.end_mv,
             end_mv=end_mv,
             patience_us=patience_us,
@@ -136,11 +136,11 @@ class CellRamp:
         )
 
 
-def rising_ramp(bench: Bench, to: str, typical_mv: int, patience_us: int) -> CellRamp:
+def rising_ramp(jig: Jig, to: str, typical_mv: int, patience_us: int) -> CellRamp:
     """All four datasheets start this with every cell 50 mV below the detection voltage."""
     near_mv = typical_mv - 50
     return CellRamp(
-        bench, "CO", to, bench.rest_mv, HIGHEST_MV, patience_us, start_mv=near_mv, others_mv=near_mv
+        jig, "CO", to, jig.rest_mv, HIGHEST_MV, patience_us, start_mv=near_mv, others_mv=near_mv
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 
 from cellwarden_host.conform.items import DELAYS, PINS, Item, patience_us, typical_mv
-from cellwarden_host.conform.jig import CELLS, Action, Bench, Miss, nothing
+from cellwarden_host.conform.jig import CELLS, Action, Jig, Miss, nothing
 from cellwarden_host.conform.pulses import ALIASING, FEW, Pulses
 from cellwarden_host.conform.ramps import LOWEST_RELEASE_MV, CellRamp, cell_items, rising_ramp
 from cellwarden_host.conform.timing import Swing, pin_items, pin_swing, timer_reset_s
@@ -37,27 +37,27 @@ _SEQUENCE: tuple[tuple[tuple[str, str], dict[str, str]], ...] = (
 )
 
 
-def procedures(bench: Bench, limits: Mapping[str, Limit], offset_mv: int) -> Iterator[Item]:
+def procedures(jig: Jig, limits: Mapping[str, Limit], offset_mv: int) -> Iterator[Item]:
     """`offset_mv` is what the self-test current drops across the input resistor."""
-    vcu = rising_ramp(bench, "H", typical_mv(limits["VCU"]), patience_us(limits["tCU"]))
+    vcu = rising_ramp(jig, "H", typical_mv(limits["VCU"]), patience_us(limits["tCU"]))
     release = vcu.release(patience_us(limits["tRELEASE"]), None, LOWEST_RELEASE_MV)
     yield from cell_items("VCU", "overcharge detection", limits["VCU"], vcu.volts)
     hysteresis_v = partial(_hysteresis_v, vcu, release)
     yield from cell_items("VHC", "overcharge hysteresis", limits["VHC"], hysteresis_v)
-    yield from _delays(bench, limits)
+    yield from _delays(jig, limits)
     # VCU − 1.0 V with the usual resistor, as in the datasheet's test of that current.
     cells_mv = typical_mv(limits["VCU"]) - offset_mv * 5 // 6
     limit = limits["tSELFTEST"]
     for cell in CELLS:
-        measure = partial(_self_test_s, bench, cell, cells_mv, limit)
+        measure = partial(_self_test_s, jig, cell, cells_mv, limit)
         yield Item(DELAYS, "tSELFTEST", "testing clock to CO H", limit, measure, cell)
-    yield from _pins(bench, limits)
-    yield from _pulses(bench, limits)
+    yield from _pins(jig, limits)
+    yield from _pulses(jig, limits)
 
 
-def _pulses(bench: Bench, limits: Mapping[str, Limit]) -> Iterator[Item]:
+def _pulses(jig: Jig, limits: Mapping[str, Limit]) -> Iterator[Item]:
     """tTR carries the timer through the dips, so only a wave that never peaks is spared."""
-    wave, vcu_mv = partial(Pulses, bench, "CO", limits["tCU"]), typical_mv(limits["VCU"])
+    wave, vcu_mv = partial(Pulses, jig, "CO", limits["tCU"]), typical_mv(limits["VCU"])
     yield from wave(vcu_mv - 100, vcu_mv + 350, duty=0.6).must_trip("tCUPULSED", ALIASING)
     yield from wave(vcu_mv - 400, vcu_mv - 50, duty=0.6).must_not_trip(FEW)
 
@@ -72,19 +72,19 @@ def _hysteresis_v(vcu: CellRamp, release: CellRamp, cell: int) -> float:
     return round(detection_v - release.volts(cell), 6)
 
 
-def _clock(bench: Bench, edges: int) -> None:
+def _clock(jig: Jig, edges: int) -> None:
     """Start the self-test and give it this many clock edges."""
     for pin, level in (("RSTI", "L"), *((_RISE, _FALL) * edges)[:edges]):
-        bench.set_pin(pin, level)
-        bench.hold(_HALF_CLOCK_US)
+        jig.set_pin(pin, level)
+        jig.hold(_HALF_CLOCK_US)
 
 
-def _delays(bench: Bench, limits: Mapping[str, Limit]) -> Iterator[Item]:
+def _delays(jig: Jig, limits: Mapping[str, Limit]) -> Iterator[Item]:
     def swing(cell: int, prepare: Action = nothing, trials: int = 1) -> Swing:
-        rise = partial(bench.set_cell, cell, _OVERCHARGED_MV)
-        fall = partial(bench.set_cell, cell, REST_MV)
+        rise = partial(jig.set_cell, cell, _OVERCHARGED_MV)
+        fall = partial(jig.set_cell, cell, REST_MV)
         wait_us = patience_us(limits["tCU"])
-        return Swing(bench, rise, fall, "CO", "H", wait_us, prepare, trials=trials)
+        return Swing(jig, rise, fall, "CO", "H", wait_us, prepare, trials=trials)
 
     swings = {cell: swing(cell) for cell in CELLS}
     for cell, each in swings.items():
@@ -98,44 +98,44 @@ def _delays(bench: Bench, limits: Mapping[str, Limit]) -> Iterator[Item]:
         ("tSHORT", "tCU after the 7th rise", 13, _PHASES),
         ("tCU", "tCU after the 8th fall", 16, 1),
     ):
-        measure = swing(1, partial(_clock, bench, edges), trials).there
+        measure = swing(1, partial(_clock, jig, edges), trials).there
         yield Item(DELAYS, symbol, what, limits[symbol], measure)
 
 
-def _self_test_s(bench: Bench, cell: int, cells_mv: int, limit: Limit) -> list[float]:
+def _self_test_s(jig: Jig, cell: int, cells_mv: int, limit: Limit) -> list[float]:
     times_s = []
     for _ in range(_PHASES):
-        bench.rest()
-        _clock(bench, 2 * (cell - 1))
-        bench.set_cell(cell, cells_mv)  # the others stay low, so no other cell can answer for it
-        bench.hold(_HALF_CLOCK_US)
-        bench.shift_phase()
-        took_us = bench.time(partial(bench.set_pin, *_RISE), "CO", "H", patience_us(limit))
+        jig.rest()
+        _clock(jig, 2 * (cell - 1))
+        jig.set_cell(cell, cells_mv)  # the others stay low, so no other cell can answer for it
+        jig.hold(_HALF_CLOCK_US)
+        jig.shift_phase()
+        took_us = jig.time(partial(jig.set_pin, *_RISE), "CO", "H", patience_us(limit))
         times_s.append(took_us / 1e6)
     return times_s
 
 
-def _pins(bench: Bench, limits: Mapping[str, Limit]) -> Iterator[Item]:
+def _pins(jig: Jig, limits: Mapping[str, Limit]) -> Iterator[Item]:
     control, limit = ("CTL", "H"), limits["tCTL"]
-    yield from pin_items("tCTL", limit, pin_swing(bench, control, ("CO", "H"), limit), control)
-    testing = pin_swing(bench, control, ("CO", "H"), limit, partial(_clock, bench, 0))
+    yield from pin_items("tCTL", limit, pin_swing(jig, control, ("CO", "H"), limit), control)
+    testing = pin_swing(jig, control, ("CO", "H"), limit, partial(_clock, jig, 0))
     yield Item(PINS, "tCTL", "CTL H to CO H in self-test", limit, testing.there)
     for output in ("RSTO", "CLKO", "CAO"):
-        measure = partial(_logic_s, bench, output)
+        measure = partial(_logic_s, jig, output)
         yield Item(PINS, "tLOGIC", f"input edge to {output}", limits["tLOGIC"], measure)
 
 
-def _logic_s(bench: Bench, output: str) -> list[float]:
+def _logic_s(jig: Jig, output: str) -> list[float]:
     times_s = []
     for _ in range(_PHASES):
-        bench.rest()
+        jig.rest()
         for number, ((pin, level), moves) in enumerate(_SEQUENCE, 1):
-            bench.shift_phase()
-            bench.edges_us[output] = []
-            began_us = bench.now_us
-            bench.set_pin(pin, level)
-            bench.hold(_HALF_CLOCK_US)
-            edges_us, wanted = bench.edges_us[output], int(output in moves)
+            jig.shift_phase()
+            jig.edges_us[output] = []
+            began_us = jig.now_us
+            jig.set_pin(pin, level)
+            jig.hold(_HALF_CLOCK_US)
+            edges_us, wanted = jig.edges_us[output], int(output in moves)
             if len(edges_us) != wanted:
                 raise Miss(
                     f"{output} moved {len(edges_us)} times, not {wanted}, "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from cellwarden_host.conform.items import PINS, Item, patience_us
-from cellwarden_host.conform.jig import Action, Bench, Miss, nothing, opposite
+from cellwarden_host.conform.jig import Action, Jig, Miss, nothing, opposite
 from cellwarden_host.parts.datasheet import Limit
 
 _PIN_PHASES = 24
@@ -20,7 +20,7 @@ _DWELL_US = 5000
 class Swing:
     """A stimulus that takes an output to a level, and one that takes it back, timed in turn."""
 
-    bench: Bench
+    jig: Jig
     go: Action
     go_back: Action
     pin: str
@@ -46,24 +46,24 @@ class Swing:
                     self._trial()
             except Miss as miss:
                 self._miss = miss
-                self.bench.power_down()
+                self.jig.power_down()
         times_s = self._times_s[direction::2]
         if self._miss and len(times_s) < self.trials:
             raise self._miss
         return times_s
 
     def _trial(self) -> None:
-        bench = self.bench
-        shift_phase = self.shift_phase or bench.shift_phase
-        bench.rest()
+        jig = self.jig
+        shift_phase = self.shift_phase or jig.shift_phase
+        jig.rest()
         self.prepare()
         shift_phase()
-        there_us = bench.time(self.go, self.pin, self.to, self.patience_us)
-        bench.hold(_DWELL_US)
-        bench.expect({self.pin: self.to, **self.meanwhile}, f"after {self.pin} went {self.to}")
+        there_us = jig.time(self.go, self.pin, self.to, self.patience_us)
+        jig.hold(_DWELL_US)
+        jig.expect({self.pin: self.to, **self.meanwhile}, f"after {self.pin} went {self.to}")
         self._times_s.append(there_us / 1e6)
         shift_phase()
-        back_us = bench.time(self.go_back, self.pin, opposite(self.to), self.patience_us)
+        back_us = jig.time(self.go_back, self.pin, opposite(self.to), self.patience_us)
         self._times_s.append(back_us / 1e6)
 
 
@@ -73,7 +73,7 @@ def trials_for(limit: Limit) -> int:
 
 
 def pin_swing(
-    bench: Bench,
+    jig: Jig,
     control: tuple[str, str],
     output: tuple[str, str],
     limit: Limit,
@@ -83,9 +83,9 @@ def pin_swing(
     """A control pin to its active level and back, at many phases of the sweep."""
     pin, active = control
     return Swing(
-        bench,
-        partial(bench.set_pin, pin, active),
-        partial(bench.set_pin, pin, opposite(active)),
+        jig,
+        partial(jig.set_pin, pin, active),
+        partial(jig.set_pin, pin, opposite(active)),
         *output,
         patience_us(limit),
         prepare,
@@ -124,22 +124,22 @@ def shortest_pulses_s(counts: Callable[[int], bool], never: str) -> list[float]:
 
 def timer_reset_s(tcu: Swing, dip: Action) -> list[float]:
     """tTR: the shortest dip after which the delay runs from the second rise, not the first."""
-    bench = tcu.bench
+    jig = tcu.jig
     tcu_us = round(tcu.there()[0] * 1e6)
     lead_us = min(tcu_us // 4, 100_000)
 
     def restarts(width_us: int) -> bool:
         def rise_dip_and_rise() -> None:
             tcu.go()
-            bench.hold(lead_us)
+            jig.hold(lead_us)
             dip()
-            bench.hold(width_us)
+            jig.hold(width_us)
             tcu.go()
 
-        bench.rest()
+        jig.rest()
         tcu.prepare()
-        bench.shift_phase()
-        took_us = bench.time(rise_dip_and_rise, tcu.pin, tcu.to, tcu.patience_us)
+        jig.shift_phase()
+        took_us = jig.time(rise_dip_and_rise, tcu.pin, tcu.to, tcu.patience_us)
         return took_us > tcu_us + (lead_us + width_us) // 2
 
     return shortest_pulses_s(restarts, "tCU was not restarted by a dip of")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from cellwarden import causes
-from cellwarden_host.demo.closed_loop import Bench, Sample
+from cellwarden_host.demo.closed_loop import ClosedLoop, Sample
 from cellwarden_host.parts.catalogue import S8225A, S8235A
 from cellwarden_host.parts.config import Config
 from cellwarden_host.records import RATIO_SCALE, Event, Row
@@ -20,26 +20,26 @@ class Change(NamedTuple):
     after: Sample  # and one step later
 
 
-def changes(bench: Bench) -> Iterator[Change]:
+def changes(loop: ClosedLoop) -> Iterator[Change]:
     """Each cut and release after power-up, each self-test pulse, and each start of bleeding."""
-    latest = {event.pin: event for event in bench.power_up}
+    latest = {event.pin: event for event in loop.power_up}
     first_bleed_us = None
-    for event in bench.events:
+    for event in loop.events:
         before, latest[event.pin] = latest[event.pin], event
         released = event.cause == causes.RELEASE
         about = before.cause if released else event.cause
         if released and about in (causes.POWER_UP, causes.SELF_TEST, causes.BALANCING):
             continue
-        condition = _condition(bench.config, about, released)
+        condition = _condition(loop.config, about, released)
         if about == causes.BALANCING:
             first_bleed_us = first_bleed_us or event.time_us
-            if event.time_us - first_bleed_us > bench.step_us:
+            if event.time_us - first_bleed_us > loop.step_us:
                 condition = None  # later phases come from the balancing cycle, not a crossing
         elif event.pin not in ("CO", "DO", "FAULT"):
             continue
-        crossed_us = _crossing_us(bench, condition, before, event) if condition else None
+        crossed_us = _crossing_us(loop, condition, before, event) if condition else None
         delay_us = None if crossed_us is None else event.time_us - crossed_us
-        yield Change(event, about, delay_us, *_samples_around(bench, event))
+        yield Change(event, about, delay_us, *_samples_around(loop, event))
 
 
 def _condition(config: Config, about: str, released: bool) -> Condition | None:
@@ -70,16 +70,16 @@ def _condition(config: Config, about: str, released: bool) -> Condition | None:
     return conditions.get((about, released))
 
 
-def _crossing_us(bench: Bench, condition: Condition, before: Event, event: Event) -> int | None:
+def _crossing_us(loop: ClosedLoop, condition: Condition, before: Event, event: Event) -> int | None:
     """The first crossing since the pin last moved; in a self-test, the latest clock edge."""
-    rows = [sample.row for sample in bench.samples if sample.row.time_us >= before.time_us]
+    rows = [sample.row for sample in loop.samples if sample.row.time_us >= before.time_us]
     if event.cause == causes.SELF_TEST:
         low_us = max(r.time_us for r in rows if r.time_us <= event.time_us and not condition(r))
         rows = [row for row in rows if row.time_us > low_us]
     return next((row.time_us for row in rows if condition(row)), None)
 
 
-def _samples_around(bench: Bench, event: Event) -> tuple[Sample, Sample]:
-    samples = bench.samples
+def _samples_around(loop: ClosedLoop, event: Event) -> tuple[Sample, Sample]:
+    samples = loop.samples
     after = next((n for n, each in enumerate(samples) if each.row.time_us > event.time_us), -1)
     return samples[after - 1], samples[after]

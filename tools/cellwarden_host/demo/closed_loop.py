@@ -21,8 +21,8 @@ class Sample(NamedTuple):
     current_a: float
 
 
-class Bench:
-    """Only pin levels close the loop. Causes are complete once `open_bench` has ended."""
+class ClosedLoop:
+    """Only pin levels close the loop. Causes are complete once `closed_loop` has ended."""
 
     def __init__(
         self, config: Config, pack: Pack, split: Sequence[int], rig: Rig, step_us: int
@@ -105,13 +105,13 @@ class Bench:
 
 
 @contextmanager
-def open_bench(
+def closed_loop(
     config: Config, pack: Pack, split: Sequence[int], engine: str, step_us: int
-) -> Iterator[Bench]:
+) -> Iterator[ClosedLoop]:
     first = Row(0, pack.terminals_mv(pack.currents_a(0, ())), pack.temp_c)
     with open_rig(config, first, split, engine) as rig:
-        bench = Bench(config, pack, split, rig, step_us)
-        bench.wait(200_000)  # for the first measurements to release the outputs
-        yield bench
-        bench.wait(200_000)
+        loop = ClosedLoop(config, pack, split, rig, step_us)
+        loop.wait(200_000)  # for the first measurements to release the outputs
+        yield loop
+        loop.wait(200_000)
         rig.explain()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cellwarden_host.demo.closed_loop import Bench, open_bench
+from cellwarden_host.demo.closed_loop import ClosedLoop, closed_loop
 from cellwarden_host.demo.pack import BLEED_OHM, Cell, Pack
 from cellwarden_host.parts.catalogue import S8225A, S8235A, S8255B, S8265C
 from cellwarden_host.parts.config import Config
@@ -16,66 +16,66 @@ _BAD_CELL, _BAD_CELL_V = 3, 2.0
 
 class Scenario(NamedTuple):
     subject: str
-    play: Callable[[Bench], list[str]]  # returns its findings
+    play: Callable[[ClosedLoop], list[str]]  # returns its findings
     behind: tuple[float, ...]  # see Pack
     split: tuple[int, ...] = (5,)
     capacity_mah: float = 10
     step_us: int = 10_000
 
 
-def _drive_until_cut(bench: Bench, amps: float, caption: str) -> None:
-    bench.say(caption.format(f"{abs(amps):g} A"))
-    bench.connect(amps)
+def _drive_until_cut(loop: ClosedLoop, amps: float, caption: str) -> None:
+    loop.say(caption.format(f"{abs(amps):g} A"))
+    loop.connect(amps)
     pin = "CO" if amps > 0 else "DO"
-    bench.until_released(pin)
-    bench.until_cut(pin)
-    bench.wait(_LINGER_US)
+    loop.until_released(pin)
+    loop.until_cut(pin)
+    loop.wait(_LINGER_US)
 
 
-def _three_protections(bench: Bench) -> list[str]:
-    _drive_until_cut(bench, 2, "A faulty {} charger never stops.")
-    _drive_until_cut(bench, -2, "A {} load takes its place and runs the pack flat.")
-    _drive_until_cut(bench, 4, "A {} fast charger revives the pack, then overheats it.")
-    bench.until_released("CO")
+def _three_protections(loop: ClosedLoop) -> list[str]:
+    _drive_until_cut(loop, 2, "A faulty {} charger never stops.")
+    _drive_until_cut(loop, -2, "A {} load takes its place and runs the pack flat.")
+    _drive_until_cut(loop, 4, "A {} fast charger revives the pack, then overheats it.")
+    loop.until_released("CO")
     return []
 
 
-def _cascade(bench: Bench) -> list[str]:
-    _drive_until_cut(bench, 1.5, "A faulty {} charger never stops.")
-    _drive_until_cut(bench, -1.5, "A {} load takes its place and runs the pack flat.")
-    bench.say("The charger comes back.")
-    bench.connect(1.5)
-    bench.until_released("DO")
-    upper = bench.split[0]
-    lower_mv = [mv for sample in bench.samples for mv in sample.row.cells_mv[upper:]]
+def _cascade(loop: ClosedLoop) -> list[str]:
+    _drive_until_cut(loop, 1.5, "A faulty {} charger never stops.")
+    _drive_until_cut(loop, -1.5, "A {} load takes its place and runs the pack flat.")
+    loop.say("The charger comes back.")
+    loop.connect(1.5)
+    loop.until_released("DO")
+    upper = loop.split[0]
+    lower_mv = [mv for sample in loop.samples for mv in sample.row.cells_mv[upper:]]
     return [
         f"The pins above are the lower device's. Its own cells, {upper + 1} to "
-        f"{len(bench.pack.cells)}, stayed between {min(lower_mv) / 1000:.3f} and "
+        f"{len(loop.pack.cells)}, stayed between {min(lower_mv) / 1000:.3f} and "
         f"{max(lower_mv) / 1000:.3f} V; cells 1 to {upper} reach it only through the upper "
         "device's CO and DO, wired to its CTLC and CTLD."
     ]
 
 
-def _overcharge_with_dip(bench: Bench, dip_us: int) -> str:
-    settings = bench.config.settings(5)
-    bench.say(
+def _overcharge_with_dip(loop: ClosedLoop, dip_us: int) -> str:
+    settings = loop.config.settings(5)
+    loop.say(
         f"A 2 A charger overcharges the pack. A {dip_us / 1000:g} ms dip falls within the delay."
     )
-    bench.connect(2)
-    bench.until("a cell to pass VCU", lambda: max(bench.cells_mv) > settings["vcu_mv"])
-    crossed_us = bench.samples[-1].row.time_us
-    bench.wait(settings["tcu_us"] // 2)
-    bench.connect(-15)
-    bench.wait(dip_us)
-    resumed_us = bench.now_us
-    bench.connect(2)
-    bench.until_cut("CO")
-    cut_us = next(event.time_us for event in reversed(bench.events) if event.pin == "CO")
-    bench.wait(_LINGER_US)
-    bench.say("A 2 A load takes its place.")
-    bench.connect(-2)
+    loop.connect(2)
+    loop.until("a cell to pass VCU", lambda: max(loop.cells_mv) > settings["vcu_mv"])
+    crossed_us = loop.samples[-1].row.time_us
+    loop.wait(settings["tcu_us"] // 2)
+    loop.connect(-15)
+    loop.wait(dip_us)
+    resumed_us = loop.now_us
+    loop.connect(2)
+    loop.until_cut("CO")
+    cut_us = next(event.time_us for event in reversed(loop.events) if event.pin == "CO")
+    loop.wait(_LINGER_US)
+    loop.say("A 2 A load takes its place.")
+    loop.connect(-2)
     # Far enough that the cell stays under the release voltage once the load is off.
-    bench.until("the pack to fall", lambda: max(bench.cells_mv) < settings["vcl_mv"] - 70)
+    loop.until("the pack to fall", lambda: max(loop.cells_mv) < settings["vcl_mv"] - 70)
     if cut_us - crossed_us < settings["tcu_us"] * 5 // 4:
         return f"The {dip_us / 1000:g} ms dip was ignored."
     return (
@@ -84,54 +84,54 @@ def _overcharge_with_dip(bench: Bench, dip_us: int) -> str:
     )
 
 
-def _self_test(bench: Bench) -> str:
+def _self_test(loop: ClosedLoop) -> str:
     """Clock n lifts cell n's reading, so a healthy cell and channel answer with a CO pulse."""
-    bench.connect(0)
-    bench.inputs["RSTI"] = 0
+    loop.connect(0)
+    loop.inputs["RSTI"] = 0
     silent = []
     for clock in range(1, 9):
-        bench.inputs["CLKI"] = 0
-        bench.wait(_CLOCK_US)
-        at_rest = not bench.cuts("CO")
-        bench.inputs["CLKI"] = 1
-        bench.wait(_CLOCK_US)
-        if clock <= len(bench.pack.cells) and not (at_rest and bench.cuts("CO")):
+        loop.inputs["CLKI"] = 0
+        loop.wait(_CLOCK_US)
+        at_rest = not loop.cuts("CO")
+        loop.inputs["CLKI"] = 1
+        loop.wait(_CLOCK_US)
+        if clock <= len(loop.pack.cells) and not (at_rest and loop.cuts("CO")):
             silent.append(str(clock))
-    bench.inputs["CLKI"] = 0
-    bench.wait(_CLOCK_US)
-    bench.inputs["RSTI"] = 1
-    bench.wait(_LINGER_US)
+    loop.inputs["CLKI"] = 0
+    loop.wait(_CLOCK_US)
+    loop.inputs["RSTI"] = 1
+    loop.wait(_LINGER_US)
     return f"no pulse for cell {', '.join(silent)}" if silent else "a pulse for every cell"
 
 
-def _timer_reset_and_self_test(bench: Bench) -> list[str]:
-    dips = [_overcharge_with_dip(bench, dip_us) for dip_us in (_SHORT_DIP_US, _LONG_DIP_US)]
-    lift_v = bench.config.settings(5)["offset_mv"] / 1000
-    bench.say(f"Self-test: each clock lifts one cell's reading by {lift_v:g} V.")
-    healthy = _self_test(bench)
-    bench.say(f"Cell {_BAD_CELL} fails and sinks to {_BAD_CELL_V:.1f} V. Self-test again.")
-    bench.pack.cells[_BAD_CELL - 1] = Cell.resting_at(_BAD_CELL_V)
-    failed = _self_test(bench)
+def _timer_reset_and_self_test(loop: ClosedLoop) -> list[str]:
+    dips = [_overcharge_with_dip(loop, dip_us) for dip_us in (_SHORT_DIP_US, _LONG_DIP_US)]
+    lift_v = loop.config.settings(5)["offset_mv"] / 1000
+    loop.say(f"Self-test: each clock lifts one cell's reading by {lift_v:g} V.")
+    healthy = _self_test(loop)
+    loop.say(f"Cell {_BAD_CELL} fails and sinks to {_BAD_CELL_V:.1f} V. Self-test again.")
+    loop.pack.cells[_BAD_CELL - 1] = Cell.resting_at(_BAD_CELL_V)
+    failed = _self_test(loop)
     return [*dips, f"The first self-test gave {healthy}, the second {failed}."]
 
 
-def _balancing(bench: Bench) -> list[str]:
-    settings = bench.config.settings(5)
-    bench.say("A 0.2 A charger fills an uneven pack.")
-    bench.connect(0.2)
-    bench.until("a cell to bleed", bench.bleeding)
-    before_mv, began_us = bench.pack.spread_mv(), bench.now_us
-    bench.say(f"It tapers to 25 mA. High cells bleed through {BLEED_OHM:g} Ω; low ones catch up.")
-    bench.connect(0.025)
+def _balancing(loop: ClosedLoop) -> list[str]:
+    settings = loop.config.settings(5)
+    loop.say("A 0.2 A charger fills an uneven pack.")
+    loop.connect(0.2)
+    loop.until("a cell to bleed", loop.bleeding)
+    before_mv, began_us = loop.pack.spread_mv(), loop.now_us
+    loop.say(f"It tapers to 25 mA. High cells bleed through {BLEED_OHM:g} Ω; low ones catch up.")
+    loop.connect(0.025)
     level_mv = settings["vbl_mv"] - 5  # without hysteresis the cells hover around VBL for good
-    bench.until(
-        "the low cells to catch up", lambda: min(bench.cells_mv) > level_mv and not bench.bleeding()
+    loop.until(
+        "the low cells to catch up", lambda: min(loop.cells_mv) > level_mv and not loop.bleeding()
     )
-    after_mv, took_s = bench.pack.spread_mv(), (bench.now_us - began_us) / 1e6
-    _drive_until_cut(bench, 0.2, "The charger goes wrong and returns to {}.")
-    bench.say("A 0.3 A load takes its place.")
-    bench.connect(-0.3)
-    bench.until_released("CO")
+    after_mv, took_s = loop.pack.spread_mv(), (loop.now_us - began_us) / 1e6
+    _drive_until_cut(loop, 0.2, "The charger goes wrong and returns to {}.")
+    loop.say("A 0.3 A load takes its place.")
+    loop.connect(-0.3)
+    loop.until_released("CO")
     return [
         f"In {took_s:.0f} s of balancing the spread between cells went from {before_mv:.0f} mV "
         f"to {after_mv:.0f} mV.",
@@ -161,13 +161,13 @@ SCENARIOS = {
 }
 
 
-def play(config: Config, engine: str = "board") -> tuple[Bench, list[str]]:
-    """Run the family's scenario to its end; returns the bench and what was found."""
+def play(config: Config, engine: str = "board") -> tuple[ClosedLoop, list[str]]:
+    """Run the family's scenario to its end; returns the closed loop and what was found."""
     scenario = SCENARIOS[config.family]
     settings = config.settings(5)
     # Any higher, and the part would rightly start with CO cut or balancing under way.
     highest_mv = min(settings["vcl_mv"], settings.get("vbl_mv", settings["vcl_mv"])) - 20
     pack = Pack(scenario.capacity_mah, highest_mv / 1000, scenario.behind)
-    with open_bench(config, pack, scenario.split, engine, scenario.step_us) as bench:
-        findings = scenario.play(bench)
-    return bench, findings
+    with closed_loop(config, pack, scenario.split, engine, scenario.step_us) as loop:
+        findings = scenario.play(loop)
+    return loop, findings

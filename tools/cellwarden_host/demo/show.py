@@ -10,7 +10,7 @@ from rich.text import Text
 from cellwarden import causes
 from cellwarden_host import report
 from cellwarden_host.demo.changes import Change, changes
-from cellwarden_host.demo.closed_loop import Bench, Sample
+from cellwarden_host.demo.closed_loop import ClosedLoop, Sample
 from cellwarden_host.demo.scenarios import SCENARIOS
 
 _WIDTH = 80
@@ -21,41 +21,41 @@ _PLAIN = str.maketrans(
 )
 
 
-def title(bench: Bench) -> str:
-    return f"{bench.config.part.name}: {SCENARIOS[bench.config.family].subject}"
+def title(loop: ClosedLoop) -> str:
+    return f"{loop.config.part.name}: {SCENARIOS[loop.config.family].subject}"
 
 
-def introduction(bench: Bench) -> str:
-    boards = "a simulated board" if len(bench.split) == 1 else "two simulated boards"
+def introduction(loop: ClosedLoop) -> str:
+    boards = "a simulated board" if len(loop.split) == 1 else "two simulated boards"
     return (
-        f"The whole firmware, on {boards}, protects {len(bench.pack.cells)} simulated cells. "
-        f"They are tiny ({bench.pack.capacity_mah:g} mAh), so that it all fits into "
-        f"{bench.now_us / 1e6:.0f} seconds."
+        f"The whole firmware, on {boards}, protects {len(loop.pack.cells)} simulated cells. "
+        f"They are tiny ({loop.pack.capacity_mah:g} mAh), so that it all fits into "
+        f"{loop.now_us / 1e6:.0f} seconds."
     )
 
 
-def write_page(path: Path, bench: Bench, findings: Sequence[str]) -> None:
+def write_page(path: Path, loop: ClosedLoop, findings: Sequence[str]) -> None:
     trace = report.Trace()
-    for sample in bench.samples:
+    for sample in loop.samples:
         trace.add(sample.row)
-    story = [f"{time_us / 1e6:.1f} s: {caption}" for time_us, caption in bench.captions]
-    notes = [introduction(bench), *story, *findings]
-    events = [*bench.power_up, *bench.events]
-    subject = SCENARIOS[bench.config.family].subject
-    report.write_html(path, f"Demo of {subject}", bench.config, trace, events, notes)
+    story = [f"{time_us / 1e6:.1f} s: {caption}" for time_us, caption in loop.captions]
+    notes = [introduction(loop), *story, *findings]
+    events = [*loop.power_up, *loop.events]
+    subject = SCENARIOS[loop.config.family].subject
+    report.write_html(path, f"Demo of {subject}", loop.config, trace, events, notes)
 
 
-def print_demo(console: Console, bench: Bench, findings: Sequence[str]) -> None:
+def print_demo(console: Console, loop: ClosedLoop, findings: Sequence[str]) -> None:
     lines = [
-        Text(title(bench), "bold"),
-        Text(introduction(bench)),
+        Text(title(loop), "bold"),
+        Text(introduction(loop)),
         Text(),
-        *(Text(line, "dim") for line in _limits(bench)),
+        *(Text(line, "dim") for line in _limits(loop)),
         Text(),
         Text(_LINE("time", "pin", "cause", "cell", "value", "delay", "pack"), "bold"),
-        *_story(bench),
+        *_story(loop),
         Text(),
-        *_chart(bench),
+        *_chart(loop),
         Text(),
         *map(Text, findings),
         Text("A delay runs from the true pack crossing the limit to the pin's edge.", "dim"),
@@ -69,8 +69,8 @@ def print_demo(console: Console, bench: Bench, findings: Sequence[str]) -> None:
             console.print(piece)
 
 
-def _limits(bench: Bench) -> Iterator[str]:
-    config = bench.config
+def _limits(loop: ClosedLoop) -> Iterator[str]:
+    config = loop.config
     limit = config.settings(5)
     for name, side, detect, delay, release in (
         (causes.BALANCING, "above", "vbu_mv", "tbu_us", "vbl_mv"),
@@ -91,21 +91,21 @@ def _limits(bench: Bench) -> Iterator[str]:
         )
 
 
-def _story(bench: Bench) -> list[Text]:
-    timed = [(time_us, Text(caption, "cyan")) for time_us, caption in bench.captions]
+def _story(loop: ClosedLoop) -> list[Text]:
+    timed = [(time_us, Text(caption, "cyan")) for time_us, caption in loop.captions]
 
     def moment(change: Change) -> object:
         """Cells that start to bleed together share a line."""
         together = change.about == causes.BALANCING
         return round(change.event.time_us / 1e6) if together else change
 
-    for _, group in groupby(changes(bench), moment):
+    for _, group in groupby(changes(loop), moment):
         first, *others = group
-        timed.append((first.event.time_us, _change_line(bench, first, others)))
+        timed.append((first.event.time_us, _change_line(loop, first, others)))
     return [line for _, line in sorted(timed, key=lambda each: each[0])]
 
 
-def _change_line(bench: Bench, change: Change, others: Sequence[Change]) -> Text:
+def _change_line(loop: ClosedLoop, change: Change, others: Sequence[Change]) -> Text:
     event = change.event
     pin, cause, cell = event.pin, event.cause, str(event.cell or "")
     before_a, after_a = change.before.current_a, change.after.current_a
@@ -119,7 +119,7 @@ def _change_line(bench: Bench, change: Change, others: Sequence[Change]) -> Text
         effect = f"spread {_span(change.before.row.cells_mv)} mV"
     value = ""
     if event.value is not None:
-        temp_at = bench.config.ntc.temp_at
+        temp_at = loop.config.ntc.temp_at
         value = f"{event.value:.3f} V" if event.cell else f"{temp_at(event.value):.1f} °C"
     delay = "" if change.delay_us is None else f"{change.delay_us / 1e6:.3f} s"
     time = f"{event.time_s:.3f} s"
@@ -132,11 +132,11 @@ def _amps(amps: float) -> str:
     return f"{amps:+g}".replace("-", "−") if amps else "0"
 
 
-def _chart(bench: Bench) -> Iterator[Text]:
+def _chart(loop: ClosedLoop) -> Iterator[Text]:
     """Everything on one time axis, from power-up to the end."""
-    column_us = bench.now_us / _CHART_COLUMNS
+    column_us = loop.now_us / _CHART_COLUMNS
     columns = [
-        list(group) for _, group in groupby(bench.samples, lambda s: s.row.time_us // column_us)
+        list(group) for _, group in groupby(loop.samples, lambda s: s.row.time_us // column_us)
     ]
 
     def spark(name: str, pick: Callable[[list[Sample]], float], unit: str, digits: int) -> Text:
@@ -149,17 +149,17 @@ def _chart(bench: Bench) -> Iterator[Text]:
     def volts(column: list[Sample]) -> list[float]:
         return [cell_mv / 1000 for sample in column for cell_mv in sample.row.cells_mv]
 
-    outputs = bench.config.family.outputs
+    outputs = loop.config.family.outputs
     yield spark("highest cell", lambda column: max(volts(column)), "V", 2)
     if "BAL1" in outputs:
         yield spark("spread", lambda column: max(_span(s.row.cells_mv) for s in column), "mV", 0)
     else:
         yield spark("lowest cell", lambda column: min(volts(column)), "V", 2)
-    if bench.config.family.chip.HAS_THERMISTOR:
+    if loop.config.family.chip.HAS_THERMISTOR:
         yield spark("temperature", lambda column: max(s.row.temp_c for s in column), "°C", 0)
     for pin, meaning in (("CO", "charging cut"), ("DO", "load cut")):
         if pin in outputs:
-            lane = _lane(bench, pin, column_us)
+            lane = _lane(loop, pin, column_us)
             yield Text.assemble(f"{pin:>12}  ", lane, "  ", ("■", "red"), (f" {meaning}", "dim"))
 
 
@@ -167,12 +167,12 @@ def _span(values: Sequence[float]) -> float:
     return max(values) - min(values)
 
 
-def _lane(bench: Bench, pin: str, column_us: float) -> Text:
-    edges = [event for event in bench.events if event.pin == pin]
-    ends_us = [*(event.time_us for event in edges[1:]), bench.now_us]
+def _lane(loop: ClosedLoop, pin: str, column_us: float) -> Text:
+    edges = [event for event in loop.events if event.pin == pin]
+    ends_us = [*(event.time_us for event in edges[1:]), loop.now_us]
     cut: set[int] = set()
     for event, end_us in zip(edges, ends_us, strict=True):
-        if bench.is_cut(event):
+        if loop.is_cut(event):
             cut.update(range(int(event.time_us // column_us), int(end_us // column_us) + 1))
     marks = (("■", "red") if column in cut else ("─", "green") for column in range(_CHART_COLUMNS))
     return Text.assemble(*marks)

@@ -1,4 +1,4 @@
-"""One board on the bench: levels come from its pins, and their causes from its console."""
+"""One simulated board: levels come from its pins, and their causes from its console."""
 
 import random
 from collections import deque

@@ -1,4 +1,4 @@
-"""What every engine offers: a protector on a bench, with time under the caller's control."""
+"""What every engine offers: a protector with its inputs and time under the caller's control."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
