@@ -50,7 +50,7 @@ def appended(setup, module, code):
     return edited(setup, module, lambda source: f"{source}\n{code}\n")
 
 
-class Bench:
+class RunningBoard:
     def __init__(
         self, setup, kind="S-8255BAB", *settings, cells=HEALTHY, fault="none", engine="board"
     ):

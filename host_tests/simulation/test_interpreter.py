@@ -2,15 +2,15 @@
 
 import pytest
 
-from helpers.running_board import OVERCHARGED, Bench, S
+from helpers.running_board import OVERCHARGED, RunningBoard, S
 
 
 def trip(setup, engine):
-    with Bench(setup, engine=engine) as bench:
-        bench.start()
-        bench.set(cells_mv=OVERCHARGED)
-        (event,) = bench.wait(2 * S)
-        return event, b"".join(bench.target.files().values())
+    with RunningBoard(setup, engine=engine) as board:
+        board.start()
+        board.set(cells_mv=OVERCHARGED)
+        (event,) = board.wait(2 * S)
+        return event, b"".join(board.target.files().values())
 
 
 @pytest.mark.parametrize("emitter", ["as installed", "none"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers.running_board import HEALTHY, MS, Bench, S
+from helpers.running_board import HEALTHY, MS, RunningBoard, S
 
 BITS = 31  # of the address, the pointer and the data
 TRANSFERS = 26  # more than any sweep has
@@ -16,25 +16,25 @@ TCU_US = {"S-8255BAB": 1 * S, "S-8235AAA": 1 * S, "S-8265CAA": 512 * MS}  # tBU 
 def test_no_flipped_bit_moves_an_output_or_restarts_a_timer(setup, kind, cell):
     overcharged = (*HEALTHY[:cell], 4400, *HEALTHY[cell + 1 :])
     flips = [(ahead, bit) for ahead in range(TRANSFERS) for bit in range(BITS)]
-    with Bench(setup, kind) as bench:
-        bench.start()
+    with RunningBoard(setup, kind) as board:
+        board.start()
         while flips:
-            began_us = bench.now_us
-            bench.set(cells_mv=overcharged)
-            while flips and bench.now_us < began_us + TCU_US[kind] - 80 * MS:
-                assert bench.wait(23 * MS) == []
-                bench.target.mcu.circuit.corrupt(*flips.pop())
-            trips = bench.wait(began_us + TCU_US[kind] + 30 * MS - bench.now_us)
+            began_us = board.now_us
+            board.set(cells_mv=overcharged)
+            while flips and board.now_us < began_us + TCU_US[kind] - 80 * MS:
+                assert board.wait(23 * MS) == []
+                board.target.mcu.circuit.corrupt(*flips.pop())
+            trips = board.wait(began_us + TCU_US[kind] + 30 * MS - board.now_us)
             delays_us = [trip.time_us - began_us for trip in trips]
             assert delays_us == [pytest.approx(TCU_US[kind], abs=12 * MS)]
-            bench.set(cells_mv=HEALTHY)
-            assert [event.pin for event in bench.wait(50 * MS)] == ["CO"]
+            board.set(cells_mv=HEALTHY)
+            assert [event.pin for event in board.wait(50 * MS)] == ["CO"]
 
 
 @pytest.mark.parametrize("engine", ["board", "micropython"])
 def test_the_fault_bit_flip_does_not_pass_for_a_dead_cell(setup, engine):
-    with Bench(setup, engine=engine) as bench:
-        bench.start()
+    with RunningBoard(setup, engine=engine) as board:
+        board.start()
         for _ in range(5):
-            assert bench.suffer("bit-flip", 1 * MS) + bench.wait(21 * MS) == []
-        assert bench.status()["sweeps"][1] == 0
+            assert board.suffer("bit-flip", 1 * MS) + board.wait(21 * MS) == []
+        assert board.status()["sweeps"][1] == 0

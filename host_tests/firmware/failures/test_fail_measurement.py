@@ -5,7 +5,16 @@ from dataclasses import replace
 import pytest
 
 from cellwarden_host.boards.board_file import load_board
-from helpers.running_board import BLEEDING, HEALTHY, MS, OVERCHARGED, SAFE, Bench, S, appended
+from helpers.running_board import (
+    BLEEDING,
+    HEALTHY,
+    MS,
+    OVERCHARGED,
+    SAFE,
+    RunningBoard,
+    S,
+    appended,
+)
 
 PHASES_US = range(0, 4400, 550)
 
@@ -20,38 +29,38 @@ ADC_CAUSES |= {f"{fault}-b": cause for fault, cause in ADC_CAUSES.items()} | {"s
 TAP_FAULTS = [f"open-VC{tap}" for tap in range(1, 6)] + [f"swapped-VC{tap}" for tap in range(1, 5)]
 
 
-def assert_safe_within_50_ms(bench, fault, cause):
-    bench.set(fault=fault)
-    bench.wait(50 * MS)
-    assert bench.safe
-    assert bench.wait(300 * MS) == []
-    assert bench.last("FAULT").cause == cause
+def assert_safe_within_50_ms(board, fault, cause):
+    board.set(fault=fault)
+    board.wait(50 * MS)
+    assert board.safe
+    assert board.wait(300 * MS) == []
+    assert board.last("FAULT").cause == cause
 
 
 @pytest.mark.parametrize("fault", ADC_CAUSES)
 def test_a_failed_adc_is_safe_within_50_ms_at_any_phase(setup, fault):
     for phase_us in PHASES_US:
-        with Bench(replace(setup, adc_clock=0.9)) as bench:
-            bench.start(phase_us)
-            assert_safe_within_50_ms(bench, fault, ADC_CAUSES[fault])
+        with RunningBoard(replace(setup, adc_clock=0.9)) as board:
+            board.start(phase_us)
+            assert_safe_within_50_ms(board, fault, ADC_CAUSES[fault])
 
 
 @pytest.mark.parametrize("fault", ["adc-absent", "adc-zeros-b", "sda-low", "open-VC3"])
 @pytest.mark.parametrize("kind", SAFE)
 def test_every_kind_of_protector_has_its_own_safe_levels(setup, kind, fault):
-    with Bench(setup, kind) as bench:
-        bench.start()
-        assert_safe_within_50_ms(bench, fault, ADC_CAUSES.get(fault, fault))
+    with RunningBoard(setup, kind) as board:
+        board.start()
+        assert_safe_within_50_ms(board, fault, ADC_CAUSES.get(fault, fault))
         if "fuse" in kind:
-            assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
+            assert [event.level for event in board.events if event.pin == "CO"] == ["L"]
 
 
 @pytest.mark.parametrize("fault", ["adc-absent", "adc-frozen", "sda-low", "open-VC2"])
 def test_the_esp32_is_safe_within_50_ms_too(setup, fault):
     for phase_us in PHASES_US:
-        with Bench(replace(setup, board=load_board("esp32"))) as bench:
-            bench.start(phase_us)
-            assert_safe_within_50_ms(bench, fault, fault)
+        with RunningBoard(replace(setup, board=load_board("esp32"))) as board:
+            board.start(phase_us)
+            assert_safe_within_50_ms(board, fault, fault)
 
 
 STUCK_B = """
@@ -65,44 +74,44 @@ Ads1115.collect = _stuck
 
 def test_adc_b_may_stick_at_any_small_code(setup):
     for code in range(-20, 21):
-        with Bench(appended(setup, "ads1115.py", STUCK_B % code), "S-8235AAA") as bench:
-            bench.start()
-            bench.wait(100 * MS)
-            assert bench.safe, code
+        with RunningBoard(appended(setup, "ads1115.py", STUCK_B % code), "S-8235AAA") as board:
+            board.start()
+            board.wait(100 * MS)
+            assert board.safe, code
 
 
 def test_a_fault_stops_the_bleeding(setup):
-    with Bench(setup, "S-8265CAA", cells=BLEEDING) as bench:
-        bench.wait(1500 * MS)
-        assert bench.levels["BAL2"] == "H"
-        assert_safe_within_50_ms(bench, "adc-absent-b", "adc-absent")
+    with RunningBoard(setup, "S-8265CAA", cells=BLEEDING) as board:
+        board.wait(1500 * MS)
+        assert board.levels["BAL2"] == "H"
+        assert_safe_within_50_ms(board, "adc-absent-b", "adc-absent")
 
 
 @pytest.mark.parametrize("fault", [*ADC_CAUSES, "open-VC1", "ntc-open"])
 def test_a_fault_at_boot_never_lets_an_output_on(setup, fault):
-    with Bench(setup, fault=fault) as bench:
-        bench.wait(1500 * MS)
-        assert [event for event in bench.events if event.time_us] == []
-        assert bench.safe
-        assert bench.status()["fault"] in (ADC_CAUSES.get(fault, fault), "adc-zeros")
+    with RunningBoard(setup, fault=fault) as board:
+        board.wait(1500 * MS)
+        assert [event for event in board.events if event.time_us] == []
+        assert board.safe
+        assert board.status()["fault"] in (ADC_CAUSES.get(fault, fault), "adc-zeros")
 
 
 @pytest.mark.parametrize("at_boot", [False, True])
 def test_a_device_stuck_in_mid_byte_is_clocked_free(setup, at_boot):
-    with Bench(setup, fault="sda-latched" if at_boot else "none") as bench:
-        bench.start()
-        bench.set(fault="sda-latched")
-        assert bench.wait(200 * MS) == []
-        assert bench.levels["CO"] == "H"
+    with RunningBoard(setup, fault="sda-latched" if at_boot else "none") as board:
+        board.start()
+        board.set(fault="sda-latched")
+        assert board.wait(200 * MS) == []
+        assert board.levels["CO"] == "H"
 
 
 @pytest.mark.parametrize("fault", ["lost-transfer", "adc-reset", "adc-reset-b"])
 def test_one_lost_transfer_or_reset_trips_nothing(setup, fault):
-    with Bench(setup) as bench:
-        bench.start()
+    with RunningBoard(setup) as board:
+        board.start()
         for _ in range(80):
-            assert bench.suffer(fault, 10) + bench.wait(40 * MS + 53) == []
-        assert bench.status()["sweeps"][1] >= 40
+            assert board.suffer(fault, 10) + board.wait(40 * MS + 53) == []
+        assert board.status()["sweeps"][1] >= 40
 
 
 # Stops the firmware, which shows at FAULT, if a chip is ever shown a voltage at the wrong cell.
@@ -117,34 +126,34 @@ Chip.sense = _checked
 
 @pytest.mark.parametrize("fault", ["pause", "lost-transfer", "adc-reset", "adc-absent-b"])
 def test_no_reading_is_credited_to_the_wrong_cell(setup, fault):
-    with Bench(appended(setup, "chips/base.py", TRIPWIRE), "S-8225AAA") as bench:
-        bench.start()
+    with RunningBoard(appended(setup, "chips/base.py", TRIPWIRE), "S-8225AAA") as board:
+        board.start()
         for step in range(200):
             rest_us = 25 * MS + step * 137 % 4400  # a fault resets the phase of the sweep
-            assert bench.suffer(fault, 600 + step % 5 * 500) + bench.wait(rest_us) == []
+            assert board.suffer(fault, 600 + step % 5 * 500) + board.wait(rest_us) == []
 
 
 @pytest.mark.parametrize("fault", TAP_FAULTS)
 @pytest.mark.parametrize("cells", [HEALTHY, (2600,) * 5, (4140,) * 5])
 def test_a_bad_tap_is_named_within_50_ms(setup, fault, cells):
     for phase_us in PHASES_US[::3]:
-        with Bench(setup, "S-8265CAA fuse", cells=cells) as bench:
-            bench.start(phase_us)
-            assert_safe_within_50_ms(bench, fault, fault)
+        with RunningBoard(setup, "S-8265CAA fuse", cells=cells) as board:
+            board.start(phase_us)
+            assert_safe_within_50_ms(board, fault, fault)
 
 
 @pytest.mark.parametrize("count", [3, 4])
 def test_the_lowest_tap_of_a_short_pack_is_named_too(setup, count):
-    with Bench(setup, cells=(2900,) * count) as bench:
-        bench.start()
-        assert_safe_within_50_ms(bench, f"open-VC{count}", f"open-VC{count}")
+    with RunningBoard(setup, cells=(2900,) * count) as board:
+        board.start()
+        assert_safe_within_50_ms(board, f"open-VC{count}", f"open-VC{count}")
 
 
 def test_a_tap_out_of_range_is_named(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(cells_mv=(3700, 3700, 7000, 3700, 3700))
-        assert_safe_within_50_ms(bench, "none", "range-VC3")
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(cells_mv=(3700, 3700, 7000, 3700, 3700))
+        assert_safe_within_50_ms(board, "none", "range-VC3")
 
 
 @pytest.mark.parametrize(
@@ -153,109 +162,109 @@ def test_a_tap_out_of_range_is_named(setup):
     + [(3700, 3700, 5600), (3700, 3700, 3700, 5600), (3700, 3700, 3700, 0), (3700,) * 3 + (0, 0)],
 )
 def test_a_dead_cell_an_unused_one_and_5_6_v_are_no_wiring_faults(setup, cells):
-    with Bench(setup, cells=HEALTHY[: len(cells)]) as bench:
-        bench.start()
-        bench.set(cells_mv=cells)
-        bench.wait(1300 * MS)
-        assert bench.last("FAULT").time_us < 100 * MS
-        assert bench.cause("CO") == ("overcharge" if 5600 in cells else "zero-volt")
+    with RunningBoard(setup, cells=HEALTHY[: len(cells)]) as board:
+        board.start()
+        board.set(cells_mv=cells)
+        board.wait(1300 * MS)
+        assert board.last("FAULT").time_us < 100 * MS
+        assert board.cause("CO") == ("overcharge" if 5600 in cells else "zero-volt")
 
 
 @pytest.mark.parametrize("fault", ["ntc-open", "ntc-short"])
 def test_a_failed_thermistor_is_a_sensor_fault_within_3_s(setup, fault):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(fault=fault)
-        bench.wait(3 * S)
-        assert bench.safe
-        assert {bench.last(pin).cause for pin in ("FAULT", "CO", "DO")} == {fault}
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(fault=fault)
+        board.wait(3 * S)
+        assert board.safe
+        assert {board.last(pin).cause for pin in ("FAULT", "CO", "DO")} == {fault}
 
 
 @pytest.mark.parametrize(
     ("temp_c", "cause"), [(125, "over-temperature"), (-40, "under-temperature")]
 )
 def test_real_heat_and_cold_are_no_sensor_faults(setup, temp_c, cause):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(temp_c=temp_c)
-        assert {(event.pin, event.cause) for event in bench.wait(3500 * MS)} == {
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(temp_c=temp_c)
+        assert {(event.pin, event.cause) for event in board.wait(3500 * MS)} == {
             ("CO", cause),
             ("DO", cause),
         }
 
 
 def test_temperature_is_still_sampled_on_a_bus_that_keeps_stumbling(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(temp_c=80)
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(temp_c=80)
         for _ in range(3 * S // (13 * MS)):
-            bench.suffer("lost-transfer", 10)
-            bench.wait(13 * MS)
-        assert bench.levels["CO"] == "L"
+            board.suffer("lost-transfer", 10)
+            board.wait(13 * MS)
+        assert board.levels["CO"] == "L"
 
 
 @pytest.mark.parametrize("fault", ["adc-absent", "sda-low", "open-VC2", "ntc-short"])
 def test_fault_falls_after_a_second_of_good_sweeps(setup, fault):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.suffer(fault, 1 * S)
-        assert bench.safe
-        assert bench.wait(995 * MS) == []
-        assert {event.pin for event in bench.wait(100 * MS)} == {"FAULT", "CO", "DO"}
+    with RunningBoard(setup) as board:
+        board.start()
+        board.suffer(fault, 1 * S)
+        assert board.safe
+        assert board.wait(995 * MS) == []
+        assert {event.pin for event in board.wait(100 * MS)} == {"FAULT", "CO", "DO"}
 
 
 INSIDE_HYSTERESIS = (4200, 3700, 3700, 3700, 2800)  # between release and detection
 
 
 def test_a_fault_locks_out_no_healthy_pack(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(cells_mv=INSIDE_HYSTERESIS)
-        assert bench.wait(200 * MS) == []
-        bench.suffer("adc-absent", 100 * MS)
-        assert [event.pin for event in bench.wait(2 * S)] == ["FAULT", "CO", "DO"]
-        assert bench.status()["causes"] == {}
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(cells_mv=INSIDE_HYSTERESIS)
+        assert board.wait(200 * MS) == []
+        board.suffer("adc-absent", 100 * MS)
+        assert [event.pin for event in board.wait(2 * S)] == ["FAULT", "CO", "DO"]
+        assert board.status()["causes"] == {}
 
 
 def test_a_fault_clears_no_trip(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(cells_mv=(4400, 3700, 3700, 3700, 2300))
-        bench.wait(1100 * MS)
-        bench.set(cells_mv=INSIDE_HYSTERESIS)
-        bench.suffer("adc-absent", 100 * MS)
-        assert [event.pin for event in bench.wait(2 * S)] == ["FAULT"]
-        assert bench.status()["causes"] == {"CO": "overcharge", "DO": "overdischarge"}
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(cells_mv=(4400, 3700, 3700, 3700, 2300))
+        board.wait(1100 * MS)
+        board.set(cells_mv=INSIDE_HYSTERESIS)
+        board.suffer("adc-absent", 100 * MS)
+        assert [event.pin for event in board.wait(2 * S)] == ["FAULT"]
+        assert board.status()["causes"] == {"CO": "overcharge", "DO": "overdischarge"}
 
 
 @pytest.mark.parametrize("kind", ["S-8255BAB", "S-8235AAA", "S-8265CAA"])
 def test_a_cell_that_is_past_its_limit_when_a_fault_ends_gets_no_fresh_delay(setup, kind):
-    with Bench(setup, kind) as bench:
-        bench.start()
-        bench.suffer("adc-absent", 100 * MS)
-        bench.wait(400 * MS)
-        bench.set(cells_mv=OVERCHARGED)
-        assert "CO" not in {event.pin for event in bench.wait(700 * MS)}
-        assert bench.levels["FAULT"] == "L"
+    with RunningBoard(setup, kind) as board:
+        board.start()
+        board.suffer("adc-absent", 100 * MS)
+        board.wait(400 * MS)
+        board.set(cells_mv=OVERCHARGED)
+        assert "CO" not in {event.pin for event in board.wait(700 * MS)}
+        assert board.levels["FAULT"] == "L"
 
 
 def test_a_fuse_gets_its_whole_delay_after_a_fault(setup):
-    with Bench(setup, "S-8235AAA fuse") as bench:
-        bench.start()
-        bench.set(cells_mv=OVERCHARGED)
-        bench.suffer("adc-absent", 100 * MS)
-        recovered, fired = bench.wait(2200 * MS)
+    with RunningBoard(setup, "S-8235AAA fuse") as board:
+        board.start()
+        board.set(cells_mv=OVERCHARGED)
+        board.suffer("adc-absent", 100 * MS)
+        recovered, fired = board.wait(2200 * MS)
         assert (recovered.pin, fired.pin) == ("FAULT", "CO")
         assert fired.time_us - recovered.time_us == pytest.approx(1 * S, abs=10 * MS)
 
 
 def test_good_sweeps_in_between_do_not_hide_failing_ones(setup):
-    with Bench(setup) as bench:
-        bench.start()
+    with RunningBoard(setup) as board:
+        board.start()
         for _ in range(100):
-            bench.suffer("lost-transfer", 10)
-            bench.wait(9 * MS)
-        assert bench.safe
+            board.suffer("lost-transfer", 10)
+            board.wait(9 * MS)
+        assert board.safe
 
 
 @pytest.mark.parametrize(
@@ -263,22 +272,22 @@ def test_good_sweeps_in_between_do_not_hide_failing_ones(setup):
 )
 @pytest.mark.parametrize("tap", [2, 4, 5])
 def test_a_loose_tap_raises_fault_and_fires_no_fuse(setup, tap, open_ms, shut_ms):
-    with Bench(setup, "S-8265CAA fuse", cells=(4000,) * 5) as bench:
-        bench.start()
+    with RunningBoard(setup, "S-8265CAA fuse", cells=(4000,) * 5) as board:
+        board.start()
         for _ in range(int(900 / (open_ms + shut_ms))):
-            bench.suffer(f"open-VC{tap}", round(open_ms * MS))
-            bench.wait(round(shut_ms * MS))
-        assert bench.safe
-        assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
+            board.suffer(f"open-VC{tap}", round(open_ms * MS))
+            board.wait(round(shut_ms * MS))
+        assert board.safe
+        assert [event.level for event in board.events if event.pin == "CO"] == ["L"]
 
 
 @pytest.mark.parametrize("change", [{"cells_mv": OVERCHARGED}, {"temp_c": 80}])
 def test_flapping_never_lets_an_output_on_unchecked(setup, change):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(**change)
-        bench.suffer("adc-absent", 60 * MS)
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(**change)
+        board.suffer("adc-absent", 60 * MS)
         for good_ms in (5, 30, 400, 990, 1010, 1100, 1900):
-            events = bench.wait(good_ms * MS) + bench.suffer("adc-absent", 60 * MS)
+            events = board.wait(good_ms * MS) + board.suffer("adc-absent", 60 * MS)
             assert "CO" not in {event.pin for event in events}
-        assert sum(event.pin == "FAULT" for event in bench.events) > 4
+        assert sum(event.pin == "FAULT" for event in board.events) > 4

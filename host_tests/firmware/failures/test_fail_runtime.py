@@ -11,43 +11,43 @@ from cellwarden.chips.s8255b import S8255B
 from cellwarden_host.boards.board_file import load_board
 from cellwarden_host.boards.protocol import parse_event
 from cellwarden_host.parts.config import load_config
-from helpers.running_board import BLEEDING, HEALTHY, MS, OVERCHARGED, Bench, S, appended
+from helpers.running_board import BLEEDING, HEALTHY, MS, OVERCHARGED, RunningBoard, S, appended
 
 TCU_US = 1 * S  # of the S-8255B with 0.1 µF
 RAW_REPL_SOFT_RESET = b"\r\x03\r\x01\x04"  # how every mpremote command begins
 
 
 def bleeding(setup, engine="board"):
-    bench = Bench(setup, "S-8265CAA", cells=BLEEDING, engine=engine)
-    bench.wait(1300 * MS)
-    assert bench.levels["BAL2"] == "H"
-    return bench
+    board = RunningBoard(setup, "S-8265CAA", cells=BLEEDING, engine=engine)
+    board.wait(1300 * MS)
+    assert board.levels["BAL2"] == "H"
+    return board
 
 
-def firmware_holds_safe(bench):
+def firmware_holds_safe(board):
     """Safe by the firmware's doing, not by the pulls after a reset."""
-    return bench.safe and not bench.target.resets
+    return board.safe and not board.target.resets
 
 
-def trip_delay_us(bench, meanwhile=lambda: None):
-    began_us = bench.now_us
-    bench.set(cells_mv=OVERCHARGED)
+def trip_delay_us(board, meanwhile=lambda: None):
+    began_us = board.now_us
+    board.set(cells_mv=OVERCHARGED)
     meanwhile()
-    bench.wait(began_us + TCU_US + 300 * MS - bench.now_us)
-    assert (bench.levels["CO"], bench.levels["FAULT"]) == ("L", "L")
-    return bench.last("CO").time_us - began_us
+    board.wait(began_us + TCU_US + 300 * MS - board.now_us)
+    assert (board.levels["CO"], board.levels["FAULT"]) == ("L", "L")
+    return board.last("CO").time_us - began_us
 
 
 @pytest.mark.parametrize("engine", ["board", "micropython"])
 def test_a_crash_is_safe_named_and_remembered(setup, engine):
-    with bleeding(setup, engine) as bench:
-        bench.suffer("crash", 10 * MS)
-        assert firmware_holds_safe(bench)
-        assert bench.wait(1 * S) == []
-        assert bench.last("BAL2").cause == "crash"
-        bench.suffer("reset", 1 * MS)
-        bench.start()
-        stop = bench.status()["last_stop"]
+    with bleeding(setup, engine) as board:
+        board.suffer("crash", 10 * MS)
+        assert firmware_holds_safe(board)
+        assert board.wait(1 * S) == []
+        assert board.last("BAL2").cause == "crash"
+        board.suffer("reset", 1 * MS)
+        board.start()
+        stop = board.status()["last_stop"]
         assert stop["cause"] == "crash"
         assert "injected crash" in stop["detail"]
 
@@ -55,32 +55,32 @@ def test_a_crash_is_safe_named_and_remembered(setup, engine):
 @pytest.mark.parametrize("engine", ["board", "micropython"])
 def test_a_crash_of_the_console_task_is_safe_too(setup, engine):
     broken = appended(setup, "report.py", "Report.events = None")
-    with bleeding(broken, engine) as bench:
-        bench.target.send(b"events\n")
-        bench.wait(100 * MS)
-        assert firmware_holds_safe(bench)
-        assert bench.status()["fault"] == "crash"
+    with bleeding(broken, engine) as board:
+        board.target.send(b"events\n")
+        board.wait(100 * MS)
+        assert firmware_holds_safe(board)
+        assert board.status()["fault"] == "crash"
 
 
 def test_a_crash_in_an_interrupt_is_safe_too(setup):
     crash_on_thc_dx = "S8255B._inputs_changed = lambda chip, _: 1 // (~chip.inputs.levels & 32)"
     broken = appended(setup, "chips/s8255b.py", crash_on_thc_dx)
-    with Bench(broken) as bench:
-        bench.start()
-        bench.set(pins={"THC/DX": 1})
-        bench.wait(10 * MS)
-        assert firmware_holds_safe(bench)
+    with RunningBoard(broken) as board:
+        board.start()
+        board.set(pins={"THC/DX": 1})
+        board.wait(10 * MS)
+        assert firmware_holds_safe(board)
 
 
-@pytest.mark.parametrize("board", ["pico", "esp32"])
-def test_a_hang_ends_in_a_watchdog_reset_within_500_ms(setup, board):
+@pytest.mark.parametrize("name", ["pico", "esp32"])
+def test_a_hang_ends_in_a_watchdog_reset_within_500_ms(setup, name):
     """The Pico's pulls act at the reset. The ESP32 waits for boot.py: no time, on the fake."""
-    with bleeding(replace(setup, board=load_board(board))) as bench:
-        bench.suffer("pause", 500 * MS)
-        assert bench.safe
-        assert bench.last("BAL2").cause == "watchdog"
-        bench.wait(600 * MS)
-        status = bench.status()
+    with bleeding(replace(setup, board=load_board(name))) as board:
+        board.suffer("pause", 500 * MS)
+        assert board.safe
+        assert board.last("BAL2").cause == "watchdog"
+        board.wait(600 * MS)
+        status = board.status()
         assert (status["reset"], status["last_stop"]["cause"]) == ("watchdog", "watchdog")
         assert status["fault"] is None
 
@@ -98,56 +98,56 @@ Supervisor._cycle = _cycle
 
 
 def test_only_a_completed_cycle_feeds_the_watchdog(setup):
-    with Bench(appended(setup, "supervisor.py", STUCK_WHILE_ASYNCIO_RUNS)) as bench:
-        bench.start()
-        bench.set(cells_mv=(4100,))
-        bench.wait(500 * MS)
-        assert [cause for _, cause in bench.target.resets] == ["watchdog"]
+    with RunningBoard(appended(setup, "supervisor.py", STUCK_WHILE_ASYNCIO_RUNS)) as board:
+        board.start()
+        board.set(cells_mv=(4100,))
+        board.wait(500 * MS)
+        assert [cause for _, cause in board.target.resets] == ["watchdog"]
 
 
 @pytest.mark.parametrize("pause_ms", [2, 5, 12, 30, 100, 300])
 def test_delays_follow_elapsed_time_across_a_pause(setup, pause_ms):
-    with Bench(setup) as bench:
-        bench.start()
+    with RunningBoard(setup) as board:
+        board.start()
 
         def pause():
-            bench.wait(300 * MS)
-            assert bench.suffer("pause", pause_ms * MS) == []
+            board.wait(300 * MS)
+            assert board.suffer("pause", pause_ms * MS) == []
 
-        assert abs(trip_delay_us(bench, pause) - TCU_US) < 5 * MS
-        assert bench.status()["sweeps"][2] >= 1
+        assert abs(trip_delay_us(board, pause) - TCU_US) < 5 * MS
+        assert board.status()["sweeps"][2] >= 1
 
 
 def test_a_quiet_run_counts_no_overruns(setup):
-    with Bench(setup) as bench:
-        bench.wait(2 * S)
-        assert bench.status()["sweeps"][1:] == [0, 0]
+    with RunningBoard(setup) as board:
+        board.wait(2 * S)
+        assert board.status()["sweeps"][1:] == [0, 0]
 
 
 def test_a_control_pin_releases_nothing_on_a_stale_measurement(setup):
-    with Bench(setup) as bench:
-        bench.set(pins={"CTLC": 0})
-        bench.start()
-        bench.set(fault="pause")
-        bench.wait(100 * MS)
-        bench.set(pins={"CTLC": 1, "CTLD": 0})
-        assert [(event.pin, event.level) for event in bench.wait(100 * MS)] == [("DO", "L")]
-        bench.set(fault="none")
-        assert [(event.pin, event.level) for event in bench.wait(25 * MS)] == [("CO", "H")]
+    with RunningBoard(setup) as board:
+        board.set(pins={"CTLC": 0})
+        board.start()
+        board.set(fault="pause")
+        board.wait(100 * MS)
+        board.set(pins={"CTLC": 1, "CTLD": 0})
+        assert [(event.pin, event.level) for event in board.wait(100 * MS)] == [("DO", "L")]
+        board.set(fault="none")
+        assert [(event.pin, event.level) for event in board.wait(25 * MS)] == [("CO", "H")]
 
 
 def test_readings_from_before_a_pause_release_nothing_after_it(setup):
     for phase_us in range(0, 20 * MS, 500):
-        with Bench(setup, cells=OVERCHARGED) as bench:
-            bench.start()
-            bench.set(cells_mv=HEALTHY)
-            bench.wait(phase_us)
-            bench.set(fault="pause")
-            bench.wait(1 * MS)
-            released = bench.levels["CO"] == "H"
-            bench.set(cells_mv=OVERCHARGED)
-            bench.suffer("pause", 200 * MS)
-            assert released or bench.wait(50 * MS) == []
+        with RunningBoard(setup, cells=OVERCHARGED) as board:
+            board.start()
+            board.set(cells_mv=HEALTHY)
+            board.wait(phase_us)
+            board.set(fault="pause")
+            board.wait(1 * MS)
+            released = board.levels["CO"] == "H"
+            board.set(cells_mv=OVERCHARGED)
+            board.suffer("pause", 200 * MS)
+            assert released or board.wait(50 * MS) == []
 
 
 # The fake spends no time on arithmetic, so this gives a pause somewhere to land.
@@ -163,48 +163,48 @@ def to_millivolts(*arguments):
 def test_a_pause_just_after_a_sweep_fires_no_fuse_on_its_reading(setup):
     slow = appended(setup, "scaling.py", SLOW_SCALING)
     for phase_us in range(0, 4800, 200):
-        with Bench(slow, "S-8265CAA fuse", cells=BLEEDING) as bench:
-            bench.wait(400 * MS)
-            bench.set(cells_mv=OVERCHARGED)
-            bench.wait(12 * MS + phase_us)
-            bench.set(fault="pause")
-            bench.wait(5 * MS)
-            bench.set(cells_mv=BLEEDING)
-            assert bench.suffer("pause", 295 * MS) + bench.wait(100 * MS) == []
+        with RunningBoard(slow, "S-8265CAA fuse", cells=BLEEDING) as board:
+            board.wait(400 * MS)
+            board.set(cells_mv=OVERCHARGED)
+            board.wait(12 * MS + phase_us)
+            board.set(fault="pause")
+            board.wait(5 * MS)
+            board.set(cells_mv=BLEEDING)
+            assert board.suffer("pause", 295 * MS) + board.wait(100 * MS) == []
 
 
 @pytest.mark.parametrize(("kind", "pin"), [("S-8235AAA fuse", "CTL"), ("S-8265CAA fuse", "TST")])
 def test_a_glitch_during_start_up_fires_no_fuse(setup, kind, pin):
     for at_us in range(0, 15 * MS, 200):
-        with Bench(setup, kind) as bench:
-            bench.wait(at_us)
-            bench.set(pins={pin: 1})
-            bench.wait(200)
-            bench.set(pins={pin: 0})
-            bench.start()
-            bench.set(cells_mv=OVERCHARGED)
-            bench.wait(60 * MS)  # enough only in test mode
-            assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
+        with RunningBoard(setup, kind) as board:
+            board.wait(at_us)
+            board.set(pins={pin: 1})
+            board.wait(200)
+            board.set(pins={pin: 0})
+            board.start()
+            board.set(cells_mv=OVERCHARGED)
+            board.wait(60 * MS)  # enough only in test mode
+            assert [event.level for event in board.events if event.pin == "CO"] == ["L"]
 
 
 def test_noise_from_before_the_start_fires_no_fuse(setup):
-    with Bench(setup, "S-8235AAA fuse") as bench:
+    with RunningBoard(setup, "S-8235AAA fuse") as board:
         for edge in range(1000):
-            bench.set(pins={"CTL": edge % 2})
-            bench.wait(45)
-        assert bench.levels["FAULT"] == "L"
-        assert [event.level for event in bench.events if event.pin == "CO"] == ["L"]
+            board.set(pins={"CTL": edge % 2})
+            board.wait(45)
+        assert board.levels["FAULT"] == "L"
+        assert [event.level for event in board.events if event.pin == "CO"] == ["L"]
 
 
 def test_the_esp32_still_protects_after_hundreds_of_control_pulses(setup):
-    with Bench(replace(setup, board=load_board("esp32"))) as bench:
-        bench.start()
+    with RunningBoard(replace(setup, board=load_board("esp32"))) as board:
+        board.start()
         for level in [0, 1] * 150:
-            bench.set(pins={"PSI": level})
-            bench.wait(5 * MS)
-            assert bench.levels["PSO"] == "HL"[level]
-        bench.wait(100 * MS)
-        assert abs(trip_delay_us(bench) - TCU_US) < 10 * MS
+            board.set(pins={"PSI": level})
+            board.wait(5 * MS)
+            assert board.levels["PSO"] == "HL"[level]
+        board.wait(100 * MS)
+        assert abs(trip_delay_us(board) - TCU_US) < 10 * MS
 
 
 def test_psi_may_fall_between_any_two_instructions_of_a_start():
@@ -245,13 +245,13 @@ def test_an_interrupt_s_forced_level_is_never_undone_by_the_main_loop(setup):
     """CTLC falls, or its delay ends, around the moment the main loop releases CO."""
 
     def run(ctlc_at_us):
-        with Bench(setup, cells=OVERCHARGED) as bench:
-            bench.start()
-            bench.set(cells_mv=HEALTHY)
-            bench.wait(ctlc_at_us)
-            bench.set(pins={"CTLC": 0})
-            bench.wait(725)
-            return bench
+        with RunningBoard(setup, cells=OVERCHARGED) as board:
+            board.start()
+            board.set(cells_mv=HEALTHY)
+            board.wait(ctlc_at_us)
+            board.set(pins={"CTLC": 0})
+            board.wait(725)
+            return board
 
     release, forced = run(30 * MS).events[-2:]
     assert [(each.pin, each.level) for each in (release, forced)] == [("CO", "H"), ("CO", "L")]
@@ -260,76 +260,76 @@ def test_an_interrupt_s_forced_level_is_never_undone_by_the_main_loop(setup):
         assert run(release_us - lead_us).levels["CO"] == "L"
 
 
-@pytest.mark.parametrize("board", ["pico", "esp32"])
-def test_ctrl_c_at_any_point_is_safe(setup, board):
-    quick = replace(setup, board=load_board(board))
+@pytest.mark.parametrize("name", ["pico", "esp32"])
+def test_ctrl_c_at_any_point_is_safe(setup, name):
+    quick = replace(setup, board=load_board(name))
     for phase_us in range(0, 18 * MS, 450):
-        with Bench(quick, "S-8225AAA") as bench:
-            bench.start(phase_us)
-            bench.target.send(b"\x03")
-            bench.wait(phase_us // 450 * 5 + 1)
-            bench.target.send(b"\x03")
-            bench.wait(2 * MS)
-            assert firmware_holds_safe(bench)
+        with RunningBoard(quick, "S-8225AAA") as board:
+            board.start(phase_us)
+            board.target.send(b"\x03")
+            board.wait(phase_us // 450 * 5 + 1)
+            board.target.send(b"\x03")
+            board.wait(2 * MS)
+            assert firmware_holds_safe(board)
 
 
 def test_ctrl_c_inside_an_interrupt_is_safe(setup):
     for delay_us in range(150, 300, 8):
-        with Bench(setup) as bench:
-            bench.start()
-            bench.set(pins={"THC/DX": 1})
-            bench.wait(delay_us)
-            bench.target.send(b"\x03")
-            bench.wait(20 * MS)
-            assert firmware_holds_safe(bench)
+        with RunningBoard(setup) as board:
+            board.start()
+            board.set(pins={"THC/DX": 1})
+            board.wait(delay_us)
+            board.target.send(b"\x03")
+            board.wait(20 * MS)
+            assert firmware_holds_safe(board)
 
 
-@pytest.mark.parametrize(("engine", "board"), [("board", "esp32"), ("micropython", "pico")])
-def test_maintenance_stops_the_bleeding_and_may_take_as_long_as_it_likes(setup, engine, board):
-    with bleeding(replace(setup, board=load_board(board)), engine) as bench:
-        bench.target.send(RAW_REPL_SOFT_RESET)
-        bench.wait(10 * MS)
-        assert firmware_holds_safe(bench)
-        assert bench.wait(20 * S) == []
-        assert not bench.target.resets
+@pytest.mark.parametrize(("engine", "name"), [("board", "esp32"), ("micropython", "pico")])
+def test_maintenance_stops_the_bleeding_and_may_take_as_long_as_it_likes(setup, engine, name):
+    with bleeding(replace(setup, board=load_board(name)), engine) as board:
+        board.target.send(RAW_REPL_SOFT_RESET)
+        board.wait(10 * MS)
+        assert firmware_holds_safe(board)
+        assert board.wait(20 * S) == []
+        assert not board.target.resets
 
 
 def test_boot_py_makes_safe_what_a_soft_reset_left_on(setup):
-    with Bench(setup) as bench:
-        bench.start()
+    with RunningBoard(setup) as board:
+        board.start()
         turn_co_on = b"from machine import Pin, WDT; Pin(2, Pin.OUT, value=1); WDT(timeout=400)"
-        bench.target.send(b"\r\x03\r\x01" + turn_co_on + b"\x04")
-        bench.wait(20 * MS)
-        assert bench.levels["CO"] == "H"
-        bench.target.send(b"\x04")
-        bench.wait(1 * S)
-        assert firmware_holds_safe(bench)
+        board.target.send(b"\r\x03\r\x01" + turn_co_on + b"\x04")
+        board.wait(20 * MS)
+        assert board.levels["CO"] == "H"
+        board.target.send(b"\x04")
+        board.wait(1 * S)
+        assert firmware_holds_safe(board)
 
 
 @pytest.mark.parametrize("fault", ["host-stalled", "host-junk"])
 def test_the_host_cannot_change_a_trip_time(setup, fault):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(fault=fault)
-        bench.target.send(b"status\nconfig\n" * 20)
-        bench.wait(700 * MS)
-        assert abs(trip_delay_us(bench) - TCU_US) < 5 * MS
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(fault=fault)
+        board.target.send(b"status\nconfig\n" * 20)
+        board.wait(700 * MS)
+        assert abs(trip_delay_us(board) - TCU_US) < 5 * MS
 
 
 def test_output_that_the_host_did_not_read_is_counted(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.suffer("host-stalled", 3 * S)
-        bench.wait(200 * MS)
-        assert bench.status()["dropped"] >= 20
+    with RunningBoard(setup) as board:
+        board.start()
+        board.suffer("host-stalled", 3 * S)
+        board.wait(200 * MS)
+        assert board.status()["dropped"] >= 20
 
 
 def test_an_endless_line_is_bounded_and_costs_one_error(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        lines = bench.ask(b"x" * 10_000 + b"\nhelp", "commands")
+    with RunningBoard(setup) as board:
+        board.start()
+        lines = board.ask(b"x" * 10_000 + b"\nhelp", "commands")
         assert [line[0] for line in lines] == ["?", "c"]
-        assert bench.status()["fault"] is None
+        assert board.status()["fault"] is None
 
 
 @pytest.mark.parametrize("engine", ["board", "micropython"])
@@ -337,23 +337,23 @@ def test_console_fuzz_finds_no_crash_and_no_permissive_output(setup, engine):
     draw = random.Random(4)
     words = [b"status", b"config", b"events", b"watch", b"quiet", b"help", b"CO H", b"set", b"on"]
     words += [b"\n"] * 6 + [b"\r", b" ", b"\x00", b"\x01", b"\x04", b"\xff\xfe", b"%s", b"x" * 40]
-    with Bench(setup, cells=(4800, 3700, 3700, 3700, 1900), engine=engine) as bench:
-        bench.start()
+    with RunningBoard(setup, cells=(4800, 3700, 3700, 3700, 1900), engine=engine) as board:
+        board.start()
         for _ in range(250):
             noise = draw.randbytes(draw.randrange(6)).replace(b"\x03", b"")
-            bench.target.send(b"".join(draw.choices(words, k=4)) + noise)
-            assert bench.wait(draw.randrange(1, 40 * MS)) == []
-        bench.wait(3 * S)
-        assert bench.status()["outputs"] == {"FAULT": "L", "CO": "L", "DO": "L", "PSO": "L"}
+            board.target.send(b"".join(draw.choices(words, k=4)) + noise)
+            assert board.wait(draw.randrange(1, 40 * MS)) == []
+        board.wait(3 * S)
+        assert board.status()["outputs"] == {"FAULT": "L", "CO": "L", "DO": "L", "PSO": "L"}
 
 
 @pytest.mark.parametrize("wrap_at_ms", [50, 101, 600, 1098, 1101])
 def test_ticks_wrapping_changes_no_delay(setup, wrap_at_ms):
     both_wrap_us = (1 << 30) * 1000  # ticks_ms and ticks_us together
-    with Bench(replace(setup, ticks_origin_us=both_wrap_us - wrap_at_ms * MS)) as bench:
-        bench.start()
-        assert abs(trip_delay_us(bench) - TCU_US) < 5 * MS
-        assert bench.status()["sweeps"][1:] == [0, 0]
+    with RunningBoard(replace(setup, ticks_origin_us=both_wrap_us - wrap_at_ms * MS)) as board:
+        board.start()
+        assert abs(trip_delay_us(board) - TCU_US) < 5 * MS
+        assert board.status()["sweeps"][1:] == [0, 0]
 
 
 # Ticks that wrap every 2 s instead of every 18 minutes, so that seconds stand for hours.
@@ -376,49 +376,49 @@ def ticks_diff(later, earlier): return ((later - earlier + 0x100000) & 0x1FFFFF)
 )
 def test_a_state_held_for_many_wraps_ends_as_usual(setup, state):
     for held_ms in (5300, 6400):
-        with Bench(appended(setup, "clock.py", SHORT_TICKS)) as bench:
-            bench.start()
-            bench.set(**state)
-            bench.wait(1200 * MS)
-            assert bench.levels["CO"] == "L"
-            assert bench.wait(held_ms * MS - 1200 * MS) == []
-            bench.set(cells_mv=HEALTHY, fault="none", pins={"PSI": 1})
+        with RunningBoard(appended(setup, "clock.py", SHORT_TICKS)) as board:
+            board.start()
+            board.set(**state)
+            board.wait(1200 * MS)
+            assert board.levels["CO"] == "L"
+            assert board.wait(held_ms * MS - 1200 * MS) == []
+            board.set(cells_mv=HEALTHY, fault="none", pins={"PSI": 1})
             if "fault" in state:
-                assert bench.wait(990 * MS) == []
-            bench.wait(100 * MS)
-            assert bench.levels["CO"] == "H"
-            assert abs(trip_delay_us(bench) - TCU_US) < 5 * MS
+                assert board.wait(990 * MS) == []
+            board.wait(100 * MS)
+            assert board.levels["CO"] == "H"
+            assert abs(trip_delay_us(board) - TCU_US) < 5 * MS
 
 
 def test_the_ring_keeps_the_latest_64_events(setup):
-    with Bench(setup) as bench:
-        bench.start()
+    with RunningBoard(setup) as board:
+        board.start()
         for edge in range(100):
-            bench.set(pins={"CTLC": edge % 2})
-            bench.wait(2 * MS)
-        bench.set(cells_mv=OVERCHARGED)
-        bench.wait(1100 * MS)
-        lines = bench.ask(b"events", "ok")
+            board.set(pins={"CTLC": edge % 2})
+            board.wait(2 * MS)
+        board.set(cells_mv=OVERCHARGED)
+        board.wait(1100 * MS)
+        lines = board.ask(b"events", "ok")
     told = [each.event for each in map(parse_event, lines) if each]
-    assert [(e.pin, e.level) for e in told] == [(e.pin, e.level) for e in bench.events[-64:]]
+    assert [(e.pin, e.level) for e in told] == [(e.pin, e.level) for e in board.events[-64:]]
     assert (told[-1].cause, told[-1].cell) == ("overcharge", 2)
     assert told[-1].value == pytest.approx(4.8, abs=0.003)
-    gap_us = bench.events[-1].time_us - bench.events[-64].time_us
+    gap_us = board.events[-1].time_us - board.events[-64].time_us
     assert told[-1].time_us - told[0].time_us == pytest.approx(gap_us, abs=200)
 
 
 def test_routine_changes_push_no_trip_out_of_the_event_list(setup):
-    with Bench(setup) as bench:
-        bench.start()
-        bench.set(cells_mv=OVERCHARGED)
-        bench.wait(1100 * MS)
-        bench.set(cells_mv=HEALTHY)
-        bench.suffer("adc-absent", 50 * MS)
-        bench.wait(1100 * MS)
+    with RunningBoard(setup) as board:
+        board.start()
+        board.set(cells_mv=OVERCHARGED)
+        board.wait(1100 * MS)
+        board.set(cells_mv=HEALTHY)
+        board.suffer("adc-absent", 50 * MS)
+        board.wait(1100 * MS)
         for edge in range(200):
-            bench.set(pins={"CTLD": edge % 2})
-            bench.wait(5 * MS)
-        told = [each for each in map(parse_event, bench.ask(b"events", "ok")) if each]
+            board.set(pins={"CTLD": edge % 2})
+            board.wait(5 * MS)
+        told = [each for each in map(parse_event, board.ask(b"events", "ok")) if each]
     assert [(each.event.pin, each.event.level, each.event.cause) for each in told[:-64]] == [
         ("CO", "L", "overcharge"),
         ("FAULT", "H", "adc-absent"),

@@ -9,7 +9,7 @@ import pytest
 from cellwarden import store
 from cellwarden.causes import Fault
 from cellwarden_host.parts.config import load_config
-from helpers.running_board import BLEEDING, MS, Bench, S, appended
+from helpers.running_board import BLEEDING, MS, RunningBoard, S, appended
 
 STORED = ("config", "calibration", "safe")
 DAMAGED_PACK = (4800, 3700, 3700, 3700, 1900)  # no output may ever be on for this one
@@ -23,9 +23,9 @@ def flashed(setup, part="S-8255BAB"):
     return setup.files_for("micropython", load_config(part), 5)
 
 
-def stays_safe(bench):
-    bench.wait(150 * MS)
-    return bench.safe and not any(event.time_us for event in bench.events)
+def stays_safe(board):
+    board.wait(150 * MS)
+    return board.safe and not any(event.time_us for event in board.events)
 
 
 def flip_a_digit(data):
@@ -52,9 +52,9 @@ def test_a_bad_stored_file_is_safe_and_named_on_the_console(setup, kind, damage,
     else:
         data = data.replace(b'"vcu_mv": 4250', b'"vcu_mv": 4450')
     files |= {f"{kind}.cw": data} if data else {}
-    with Bench(holding(setup, files), engine=engine) as bench:
-        assert stays_safe(bench)
-        status = bench.status()
+    with RunningBoard(holding(setup, files), engine=engine) as board:
+        assert stays_safe(board)
+        status = board.status()
     expected = (
         "uncalibrated" if (kind, damage) == ("calibration", "missing") else f"{kind}-{damage}"
     )
@@ -63,18 +63,20 @@ def test_a_bad_stored_file_is_safe_and_named_on_the_console(setup, kind, damage,
 
 
 def test_opting_out_of_calibration_does_not_excuse_a_corrupt_one(setup):
-    with Bench(replace(setup, calibrated=False), "S-8255BAB", "require_calibration=no") as bench:
-        bench.start()
+    with RunningBoard(
+        replace(setup, calibrated=False), "S-8255BAB", "require_calibration=no"
+    ) as board:
+        board.start()
     rotten = replace(setup, edit_files=lambda files: files | {"calibration.cw": b"cellwarden"})
-    with Bench(rotten, "S-8255BAB", "require_calibration=no") as bench:
-        assert stays_safe(bench)
+    with RunningBoard(rotten, "S-8255BAB", "require_calibration=no") as board:
+        assert stays_safe(board)
 
 
 @pytest.mark.parametrize(("key", "value"), [("cells", 4), ("gain", 22528)])
 def test_a_calibration_made_for_another_pack_or_divider_is_refused(setup, key, value):
     files = flashed(setup)
     record = store.decode("calibration", files["calibration.cw"]) | {key: value}
-    with Bench(
+    with RunningBoard(
         holding(setup, files | {"calibration.cw": store.encode("calibration", record)})
     ) as b:
         assert stays_safe(b)
@@ -102,65 +104,65 @@ def test_power_cut_during_a_flash_never_runs_a_mixture(setup):
         for written in (b"", data[: len(data) // 2], data):
             on_board[name] = written
             whole = on_board == old or new.items() <= on_board.items()
-            with Bench(holding(setup, on_board)) as bench:
-                assert stays_safe(bench) != whole, name
-                bench.target.send(b"\r\x03\r\x01")  # as the next flash begins
-                bench.target.run(bench.now_us + 20 * MS)
-                assert bench.target.receive().endswith(b"raw REPL; CTRL-B to exit\r\n>"), name
+            with RunningBoard(holding(setup, on_board)) as board:
+                assert stays_safe(board) != whole, name
+                board.target.send(b"\r\x03\r\x01")  # as the next flash begins
+                board.target.run(board.now_us + 20 * MS)
+                assert board.target.receive().endswith(b"raw REPL; CTRL-B to exit\r\n>"), name
     assert whole
 
 
 def test_power_cut_at_any_byte_of_a_save_keeps_the_old_file_or_the_new(setup):
     old = store.encode("stop", {"cause": "crash", "detail": "earlier"})
     states = []
-    with Bench(holding(setup, flashed(setup) | {"stop.cw": old})) as bench:
-        memory = bench.target.memory
+    with RunningBoard(holding(setup, flashed(setup) | {"stop.cw": old})) as board:
+        memory = board.target.memory
         memory.before_write = lambda: states.append(dict(memory.files))
-        bench.start()
-        bench.suffer("pause", 450 * MS)
-        bench.start()
-        states.append(bench.target.files())
+        board.start()
+        board.suffer("pause", 450 * MS)
+        board.start()
+        states.append(board.target.files())
     assert len(states) > 50
     assert {state["stop.cw"] for state in states} == {old, states[-1]["stop.cw"]} != {old}
-    with Bench(holding(setup, states[len(states) // 2])) as bench:
-        bench.start()
-        assert bench.status()["last_stop"]["detail"] == "earlier"
+    with RunningBoard(holding(setup, states[len(states) // 2])) as board:
+        board.start()
+        assert board.status()["last_stop"]["detail"] == "earlier"
 
 
 @pytest.mark.parametrize("fault", ["crash", "pause"])
 def test_flash_is_written_only_while_the_outputs_are_safe(setup, fault):
     gpios = setup.board.pins
     seen = []
-    with Bench(setup, "S-8265CAA", cells=BLEEDING) as bench:
-        driven = bench.target.mcu.driven
-        bench.target.memory.before_write = lambda: seen.append(
+    with RunningBoard(setup, "S-8265CAA", cells=BLEEDING) as board:
+        driven = board.target.mcu.driven
+        board.target.memory.before_write = lambda: seen.append(
             [driven.get(gpios[pin]) for pin in ("CO", "BAL2", "FAULT")]
         )
-        bench.wait(1300 * MS)
-        assert (bench.levels["BAL2"], seen) == ("H", [])
-        bench.suffer(fault, 450 * MS)
-        bench.wait(100 * MS)
+        board.wait(1300 * MS)
+        assert (board.levels["BAL2"], seen) == ("H", [])
+        board.suffer(fault, 450 * MS)
+        board.wait(100 * MS)
     assert seen
     assert all(levels == [1, 0, 1] for levels in seen)
 
 
 def test_a_loop_of_watchdog_resets_writes_the_flash_once(setup):
-    with Bench(setup) as bench:
-        memory, writes = bench.target.memory, []
+    with RunningBoard(setup) as board:
+        memory, writes = board.target.memory, []
         memory.before_write = lambda: writes.append(1)
-        bench.start()
-        bench.suffer("pause", 450 * MS)
+        board.start()
+        board.suffer("pause", 450 * MS)
         after_first = len(writes)
-        bench.suffer("pause", 5 * S)
-        assert len(bench.target.resets) > 10
+        board.suffer("pause", 5 * S)
+        assert len(board.target.resets) > 10
         assert len(writes) == after_first > 0
 
 
 def test_a_full_filesystem_does_not_stop_protection(setup):
-    with Bench(appended(setup, "store.py", "def save(*_): raise OSError(28)")) as bench:
-        bench.start()
-        bench.suffer("pause", 450 * MS)
-        bench.start()
+    with RunningBoard(appended(setup, "store.py", "def save(*_): raise OSError(28)")) as board:
+        board.start()
+        board.suffer("pause", 450 * MS)
+        board.start()
 
 
 ODD_VALUES = [
@@ -210,8 +212,8 @@ def test_stored_file_fuzz_finds_no_crash_and_no_permissive_output(setup, engine,
         draw = random.Random(seed)
         kind = draw.choices([*STORED, "stop"], [10, 4, 1, 1])[0]
         damaged = files | {f"{kind}.cw": fuzzed(draw, kind, files[f"{kind}.cw"])}
-        with Bench(holding(setup, damaged), cells=DAMAGED_PACK, engine=engine) as bench:
-            bench.wait(40 * MS)
-            on = [event for event in bench.events if event.level == "H" and event.pin != "FAULT"]
+        with RunningBoard(holding(setup, damaged), cells=DAMAGED_PACK, engine=engine) as board:
+            board.wait(40 * MS)
+            on = [event for event in board.events if event.level == "H" and event.pin != "FAULT"]
             assert on == [], seed
-            assert bench.status()["fault"] != "crash", seed
+            assert board.status()["fault"] != "crash", seed

@@ -9,7 +9,7 @@ import test_fail_measurement as measurement
 import test_fail_runtime as runtime
 import test_fail_storage as storage
 
-from helpers.running_board import OVERCHARGED, Bench, edited
+from helpers.running_board import OVERCHARGED, RunningBoard, edited
 
 # name: (module, pattern, replacement, test, its arguments)
 GUARDS = {
@@ -184,9 +184,9 @@ def test_a_failure_test_fails_without_its_guard(setup, guard):
         return changed
 
     unguarded = edited(setup, module, remove)
-    with Bench(unguarded) as bench:  # or the test below would fail for any reason
-        bench.start()
-        bench.set(cells_mv=OVERCHARGED)
-        assert [event.pin for event in bench.wait(1_100_000)] == ["CO"]
+    with RunningBoard(unguarded) as board:  # or the test below would fail for any reason
+        board.start()
+        board.set(cells_mv=OVERCHARGED)
+        assert [event.pin for event in board.wait(1_100_000)] == ["CO"]
     with pytest.raises(AssertionError):
         test(unguarded, *arguments)

@@ -26,7 +26,7 @@ S8235A = Protector("S-8235AAJ", 4500, 3500, (409.6, 614.4), 250)
 S8265C = Protector("S-8265CAA", 4275, 4200, (200, 310), 130)
 
 protectors = pytest.mark.parametrize("protector", [S8235A, S8265C], ids=lambda each: each.part)
-benches = pytest.mark.parametrize(
+on_each_setup = pytest.mark.parametrize(
     "engine, adc_clock",
     [("logic", 1.0), ("board", 0.9), ("board", 1.0), ("board", 1.1), ("esp32", 1.0)],
 )
@@ -47,14 +47,14 @@ def run_trials(protector, engine, adc_clock, high_mv, dip_mv, dip_ms, restarts):
 
 
 @protectors
-@benches
+@on_each_setup
 def test_a_5_9_ms_dip_never_restarts_tcu(protector, engine, adc_clock):
     # A deep dip from just above VCU looks longest to an ADC that averages.
     run_trials(protector, engine, adc_clock, protector.vcu_mv + 21, 2800, 5.9, restarts=False)
 
 
 @protectors
-@benches
+@on_each_setup
 def test_a_20_1_ms_dip_always_restarts_tcu(protector, engine, adc_clock):
     # A shallow dip from far above VCU looks shortest.
     run_trials(protector, engine, adc_clock, 5000, protector.vcu_mv - 21, 20.1, restarts=True)
