@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import DeviceError, InputError
-from .runtime import require
+from cellwarden_host.errors import DeviceError, InputError
+from cellwarden_host.simulation.emulator.runtime import require
 
 if TYPE_CHECKING:
     from littlefs import LittleFS

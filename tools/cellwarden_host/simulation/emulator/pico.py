@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-from ..errors import DeviceError, InputError
-from .flash import pack_files, read_image, unpack_files
-from .runtime import boot_rom, node_command
+from cellwarden_host.errors import DeviceError, InputError
+from cellwarden_host.simulation.emulator.flash import pack_files, read_image, unpack_files
+from cellwarden_host.simulation.emulator.runtime import boot_rom, node_command
 
 _GPIO_COUNT = 30
 _READ_SIZE = 2

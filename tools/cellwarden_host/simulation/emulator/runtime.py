@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from types import ModuleType
 
-from ..errors import DeviceError, InputError
+from cellwarden_host.errors import DeviceError, InputError
 
 # The scripts in js/ reach into rp2040js's internals, so only this version will do.
 _RP2040JS_VERSION = "1.4.3"
