@@ -19,8 +19,9 @@ from cellwarden_hardware.front_end_experiments import (
 from cellwarden_hardware.markdown import blocks_in
 from cellwarden_hardware.output_experiments import DEAD_RAIL_V
 from cellwarden_hardware.results import spice_tables
+from cellwarden_host.calibration.adc_loading import loaded_difference
 from cellwarden_host.errors import DeviceError
-from cellwarden_host.simulation.fakes.frontend import TH, FrontEnd, loaded_difference
+from cellwarden_host.simulation.fakes.frontend import TH, FrontEnd
 
 pytestmark = pytest.mark.skipif(not spice.installed(), reason="ngspice is not installed")
 

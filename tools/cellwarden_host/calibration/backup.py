@@ -10,7 +10,8 @@ import platformdirs
 
 from cellwarden import store
 from cellwarden.causes import Fault
-from cellwarden_host.calibration.terms import Dividers
+from cellwarden.scaling import terms_in_range
+from cellwarden_host.calibration.terms import Dividers, Terms
 from cellwarden_host.errors import InputError
 from cellwarden_host.toml_files import decode_text
 
@@ -81,6 +82,16 @@ def check_backup_suits(path: Path, record: dict[str, Any], dividers: Dividers, c
             f"{path} was made with {record['cells']} cells, and this board watches {cells}. "
             "Calibrate anew."
         )
+
+
+def read_terms(path: Path, dividers: Dividers, cells: int) -> Terms:
+    """A backup's terms, held to what a board asks of its own calibration.cw."""
+    record = read_backup(path)
+    check_backup_suits(path, record, dividers, cells)
+    terms: Terms = record["terms"]
+    if not terms_in_range(terms, dividers.gain):
+        raise InputError(f"{path}: its terms are out of range. Calibrate anew.")
+    return terms
 
 
 def _damaged(path: Path, why: str) -> InputError:

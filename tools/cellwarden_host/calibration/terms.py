@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from cellwarden import store
 from cellwarden.scaling import FRACTION_BITS
-from cellwarden_host.simulation.fakes.ads1115 import RANGES
-from cellwarden_host.simulation.fakes.frontend import loaded_difference
+from cellwarden_host.calibration.adc_loading import RANGES, loaded_difference
 
 ONE = 1 << FRACTION_BITS
 _FULL_SCALE_V, _ZCM, _ZDIFF = RANGES[2]

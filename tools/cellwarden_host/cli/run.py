@@ -45,7 +45,7 @@ def run(
 ) -> None:
     """Run a part on a Raspberry Pi or a USB-I2C adapter, for bench demos. It has no watchdog."""
     from cellwarden_host.boards.deployment import stored_config
-    from cellwarden_host.device.blinka.backup import read_terms
+    from cellwarden_host.calibration.backup import read_terms
     from cellwarden_host.device.blinka.hardware import Blinka, parse_pins
     from cellwarden_host.device.blinka.protector import Protector
     from cellwarden_host.device.blinka.session import Session
@@ -59,7 +59,7 @@ def run(
     stored = stored_config(config, front_end, cells)
     held = None
     if calibration:
-        stored["terms"] = read_terms(calibration, front_end, cells)
+        stored["terms"] = read_terms(calibration, front_end.dividers, cells)
     elif stored["require_calibration"]:
         held = Fault(
             causes.UNCALIBRATED,

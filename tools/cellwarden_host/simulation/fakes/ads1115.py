@@ -2,21 +2,13 @@
 
 from math import cos, log, pi, sqrt
 
-from cellwarden_host.simulation.fakes.frontend import GROUND, FrontEnd, loaded_difference
+from cellwarden_host.calibration.adc_loading import RANGES, loaded_difference
+from cellwarden_host.simulation.fakes.frontend import GROUND, FrontEnd
 
 _RESET_REGISTERS = (0, 0x0583, 0x8000, 0x7FFF)  # config's top bit is worked out when read
 _MUX_INPUTS = ((0, 1), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (2, 4), (3, 4))  # 4 is ground
 _SAMPLES_PER_S = (8, 16, 32, 64, 128, 250, 475, 860)
 _WAKE_US = 25
-
-# By gain setting: full scale in volts, then common-mode and differential input impedance.
-RANGES = (
-    (6.144, 10e6, 22e6),
-    (4.096, 6e6, 15e6),
-    (2.048, 6e6, 4.9e6),
-    (1.024, 3e6, 2.4e6),
-    (0.512, 100e6, 710e3),
-) + ((0.256, 100e6, 710e3),) * 3
 
 
 def _normal_draws(count: int) -> list[float]:

@@ -11,21 +11,10 @@ if TYPE_CHECKING:
     Wave = tuple[Sequence[float], Sequence[int]]
 
 VDD_V = 3.3
-COMMON_MODE_V = 0.7  # where the ADS1115's common-mode input impedance returns to
 _NEVER = 1 << 60
 
 GROUND, TH, VREG = 5, 6, 7  # nodes 0 to 4 are the divided taps VC1 to VC5
 ADC_NODES = ((0, 1, 3, 2), (3, 4, TH, VREG))  # AIN0 to AIN3 of ADC A and of ADC B
-
-
-def loaded_difference(
-    plus_v: float, plus_ohm: float, minus_v: float, minus_ohm: float, zcm: float, zdiff: float
-) -> float:
-    """The voltage across two Thevenin sources while the ADC's input impedances load them."""
-    plus_share = zcm / (zcm + plus_ohm)
-    minus_share = zcm / (zcm + minus_ohm)
-    open_v = (plus_v - COMMON_MODE_V) * plus_share - (minus_v - COMMON_MODE_V) * minus_share
-    return open_v * zdiff / (zdiff + plus_ohm * plus_share + minus_ohm * minus_share)
 
 
 class _Square:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cellwarden_host.boards.deployment import write_files
+from cellwarden_host.calibration import adc_loading
 from cellwarden_host.errors import DeviceError, InputError
 from cellwarden_host.simulation import fakes
 from cellwarden_host.simulation.targets.base import FakeTarget, Spec
@@ -36,6 +37,17 @@ def interpreter_mpy() -> int:
     return int(subprocess.run(asking, capture_output=True, check=True).stdout)
 
 
+def _copy_fakes(package: Path) -> None:
+    """Only the fakes and what they import: the real package's __init__ is not for MicroPython."""
+    shutil.copytree(
+        Path(fakes.__file__).parent,
+        package / "simulation" / "fakes",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (package / "calibration").mkdir()
+    shutil.copy(adc_loading.__file__, package / "calibration")
+
+
 class MicroPythonTarget(FakeTarget):
     def __init__(self, spec: Spec, files: dict[str, bytes]) -> None:
         super().__init__()
@@ -44,13 +56,8 @@ class MicroPythonTarget(FakeTarget):
         self.folder = Path(self._scratch.name) / "flash"
         self.folder.mkdir()
         write_files(self.folder, files)
-        # A package of the fakes alone: the real one's __init__ is not for MicroPython.
         library = Path(self._scratch.name) / "lib"
-        shutil.copytree(
-            Path(fakes.__file__).parent,
-            library / "cellwarden_host" / "simulation" / "fakes",
-            ignore=shutil.ignore_patterns("__pycache__"),
-        )
+        _copy_fakes(library / "cellwarden_host")
         self._process = subprocess.Popen(
             [interpreter, "-X", "heapsize=4M", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
