@@ -1,89 +1,93 @@
-"""Start-up, and every way of stopping."""
+"""Protects until it cannot, and makes every way of stopping a safe one."""
 
 import asyncio
 import gc
 import io
 import sys
 
-from cellwarden import causes, port, safe, settings, store
+from cellwarden import causes, port, safe
 from cellwarden.causes import Fault
-from cellwarden.compat import const
-from cellwarden.console import Console
-from cellwarden.events import EventLog
-from cellwarden.report import Report
-from cellwarden.supervisor import Supervisor
+from cellwarden.compat import TYPE_CHECKING, const
+from cellwarden.console.terminal import Console
+from cellwarden.protect.events import EventLog
+from cellwarden.protect.snapshot import Snapshot
+from cellwarden.storage import store
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellwarden.protect.supervisor import Supervisor
 
 _DETAIL_LIMIT = const(160)
+_START_UP_ONLY = ("cellwarden.start", "cellwarden.storage.settings")
 
 
 def run() -> None:
     """Protect until Ctrl-C. If that cannot be done, stay safe and tell the console why."""
-    events = EventLog()
-    report = Report(events)
-    console = Console(events, report)
-    report.reset_cause = port.reset_cause()
-    if report.reset_cause == causes.WATCHDOG:
+    events, state = EventLog(), Snapshot()
+    console = Console(events, state)
+    state.reset_cause = port.reset_cause()
+    if state.reset_cause == causes.WATCHDOG:
         _note_stop(causes.WATCHDOG, "the protection loop hung")
-    report.last_stop = _last_stop()
+    state.last_stop = _last_stop()
+    supervisor = None
     try:
-        _protect(events, report, console)
+        try:
+            supervisor = _start(events, state, console)
+            asyncio.run(_both(supervisor, console))
+        finally:  # here, because a `finally` inside a task may never run
+            held = _stop(supervisor)
     except Fault as fault:
-        report.halted_by = fault
+        state.fault, state.detail = fault.cause, fault.detail
     except Exception as error:
-        report.halted_by = Fault(causes.CRASH, _describe(error))
-        _note_stop(causes.CRASH, report.halted_by.detail)
-        report.last_stop = _last_stop()
-    if report.halted_by:
-        _log_halt(events, report, report.halted_by.cause)
+        state.fault, state.detail = causes.CRASH, _describe(error)
+        _note_stop(causes.CRASH, state.detail)
+        state.last_stop = _last_stop()
+    _show_halt(events, state, supervisor, held)
     asyncio.new_event_loop()
     asyncio.run(console.serve_alone())
 
 
-def _protect(events: EventLog, report: Report, console: Console) -> None:
-    try:
-        config = report.stored_config = settings.load_config()
-        terms, held = config["terms"], None
-        try:
-            terms = settings.load_calibration(config)
-            report.calibrated = True
-        except Fault as fault:
-            if fault.cause != "calibration-missing":
-                held = fault
-            elif config["require_calibration"]:
-                held = Fault(causes.UNCALIBRATED, "run cellwarden calibrate")
-        supervisor = report.supervisor = Supervisor(config, terms, held, events, console)
-        gc.collect()
-        asyncio.run(_both(supervisor, console))
-    finally:
-        # Here, because a `finally` inside a task may never run.
-        _stop(report)
+def _start(events: EventLog, state: Snapshot, console: Console) -> "Supervisor":
+    from cellwarden.start import build
+
+    supervisor = build(events, state, console)
+    for name in _START_UP_ONLY:
+        package, _, module = name.rpartition(".")
+        delattr(sys.modules[package], module)
+        del sys.modules[name]
+    return supervisor
 
 
-async def _both(supervisor: Supervisor, console: Console) -> None:
+async def _both(supervisor: "Supervisor", console: Console) -> None:
+    gc.collect()
     await asyncio.gather(supervisor.protect(), console.serve())
 
 
-def _stop(report: Report) -> None:
+def _stop(supervisor: "Supervisor | None") -> "dict[str, Any]":
+    """Returns the outputs that the stored files name, which are now at their safe levels."""
     while True:
         try:
-            if report.supervisor:
-                report.supervisor.pins.stop()
-                safe.drive(report.stored_config["outputs"])
-            report.safe_outputs = safe.hold()
-            return
+            if supervisor:
+                supervisor.pins.stop()
+            return safe.hold()
         except KeyboardInterrupt:  # mpremote may send two
             pass
 
 
-def _log_halt(events: EventLog, report: Report, cause: str) -> None:
-    supervisor, report.supervisor = report.supervisor, None
-    report.safe_outputs.pop("VREG", None)
-    for name, (_, level, _) in report.safe_outputs.items():
+def _show_halt(
+    events: EventLog, state: Snapshot, supervisor: "Supervisor | None", held: "dict[str, Any]"
+) -> None:
+    held.pop("VREG", None)
+    state.refresh, state.outputs, state.output_names = None, 0, list(held)
+    for index, name in enumerate(state.output_names):
+        level = held[name][1] & 1
+        state.outputs |= level << index
         if (
             not supervisor
             or supervisor.pins.levels >> supervisor.chip.OUTPUTS.index(name) & 1 != level
         ):
-            events.add(name, level, cause, 0, -1)
+            events.add(name, level, state.fault, 0, -1)
 
 
 def _describe(error: Exception) -> str:

@@ -16,18 +16,7 @@ if not TYPE_CHECKING and sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 
-    def prebind(instance: object, *methods: str) -> None:
-        """Halves the cost of calling these methods, which must take four arguments at most.
-
-        MicroPython looks for a method in the instance first, and that miss scans the whole table.
-        """
-        for name in methods:
-            setattr(instance, name, getattr(instance, name))
-
 else:
-
-    def prebind(instance: object, *methods: str) -> None:
-        pass
 
     def const(value: int) -> int:
         return value
@@ -48,4 +37,4 @@ def ptr8(buffer: "_Buffer") -> "_Buffer":
 ptr32 = ptr8
 
 
-__all__ = ["TYPE_CHECKING", "const", "micropython", "prebind", "ptr8", "ptr32"]
+__all__ = ["TYPE_CHECKING", "const", "micropython", "ptr8", "ptr32"]

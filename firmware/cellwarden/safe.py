@@ -4,9 +4,10 @@ import sys
 
 from machine import Pin
 
-from cellwarden import port, store
+from cellwarden import port
 from cellwarden.causes import Fault
 from cellwarden.compat import TYPE_CHECKING
+from cellwarden.storage import store
 
 if TYPE_CHECKING:
     from typing import Any

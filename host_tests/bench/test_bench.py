@@ -97,7 +97,7 @@ def test_a_board_in_fault_is_not_measured(cellwarden, virtual_board):
 def test_the_loop_allocates_nothing_and_an_allocation_would_show(setup):
     config = load_config("S-8225AAA")
     assert verdicts(loop_figures(config, IMAGE, setup))["allocated"] == "pass"
-    wasteful = appended(setup, "supervisor.py", WASTEFUL)
+    wasteful = appended(setup, "protect/supervisor.py", WASTEFUL)
     assert verdicts(loop_figures(config, IMAGE, wasteful))["allocated"] == "miss"
 
 

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.calibration.terms import Dividers, calibration_file
 from cellwarden_host.conform import conform
 from cellwarden_host.device.calibrating import Stopped

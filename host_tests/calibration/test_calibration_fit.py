@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.calibration.backup import check_backup_suits, read_backup, save_backup
 from cellwarden_host.calibration.fit import check_readings
 from cellwarden_host.calibration.meter_readings import parse_cells_v

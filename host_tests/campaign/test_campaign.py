@@ -30,7 +30,7 @@ def test_a_slice_of_the_campaign_finds_nothing(kind):
     ("module", "sabotage", "finding"),
     [
         ("chips/base.py", "Chip.distrust = lambda *_: None", "on in over"),
-        ("wiring.py", "def check(*_): pass", "fuse fired without cause"),
+        ("measure/wiring.py", "def check(*_): pass", "fuse fired without cause"),
     ],
 )
 def test_the_judge_catches_firmware_without_a_guard(setup, module, sabotage, finding):

@@ -8,7 +8,7 @@ from binascii import crc32
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.boards.bundled import BOARDS
 from cellwarden_host.device import ports
 from cellwarden_host.device.flashing import matching_architecture

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.boards.board_file import load_board
 from cellwarden_host.boards.deployment import stored_config
 from cellwarden_host.device.changes import describe_changes

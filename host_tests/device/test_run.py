@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.calibration.terms import Dividers, calibration_file
 from cellwarden_host.parts.config import load_config
 from cellwarden_host.records import Row

@@ -3,7 +3,7 @@
 from cellwarden import causes
 from cellwarden.chips.inputs import Inputs
 from cellwarden.chips.timers import NEVER, Timer
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
+from cellwarden.compat import TYPE_CHECKING, const, micropython
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -63,8 +63,6 @@ class Chip:
         self.cell = self.value = 0
         self._held_by = [""] * len(self.OUTPUTS)
         self._configure(settings)
-        prebind(self, "sense", "step", "control", "levels", "explain", "holder")
-        prebind(self, "_decide", "_levels", "_holder", "_inputs_changed", "_cell_behind")
 
     def _configure(self, settings: dict[str, int]) -> None:
         """Take the part's values, and the state of power-up."""

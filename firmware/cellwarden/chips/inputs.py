@@ -1,7 +1,7 @@
 """Control pins: a new level counts once it has lasted its pin's delay."""
 
 from cellwarden.chips.timers import NEVER
-from cellwarden.compat import micropython, prebind
+from cellwarden.compat import micropython
 
 
 class Inputs:
@@ -13,7 +13,6 @@ class Inputs:
         self.raw = levels
         self._delays_us = delays_us
         self._waits_us = [0] * len(delays_us)
-        prebind(self, "update")
 
     def shorten(self, latency_us: int) -> None:
         """Take off every delay what the caller's own slowness adds to it."""

@@ -3,7 +3,7 @@
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.timers import ABOVE, BELOW, NEVER, Detector, Timer
-from cellwarden.compat import const, micropython, prebind
+from cellwarden.compat import const, micropython
 
 DO = const(4)
 
@@ -32,7 +32,6 @@ class Monitor(Chip):
         self.detectors = (self.overcharge, self.overdischarge)
         self.zero_volt = False
         self.fitted = _CELLS_BY_SEL[self.inputs.levels & _SEL]
-        prebind(self, "_watch_cells", "_voltage_levels")
 
     @micropython.native
     def _inputs_changed(self, before: int) -> None:

@@ -4,7 +4,7 @@ from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.secondary import Secondary
 from cellwarden.chips.timers import ABOVE, NEVER, Detector, Timer
-from cellwarden.compat import const, micropython, prebind
+from cellwarden.compat import const, micropython
 
 _BAL1 = const(4)
 _ALL_BAL = const(31 * _BAL1)
@@ -36,7 +36,6 @@ class S8265C(Secondary):
         self.detectors += (self.imbalance,)
         self._testing_vbu = False
         self._suspend()
-        prebind(self, "_normal", "_off_phase", "_on_phase", "_test_mode")
 
     def _suspend(self) -> None:
         self._enter(_OFF_PHASE if self.overcharge.cause else _NORMAL)

@@ -2,7 +2,32 @@
 
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
-from cellwarden.chips.timers import ABOVE, Detector, ResettableTimer
+from cellwarden.chips.timers import ABOVE, IDLE, Detector, Timer
+
+
+class ResettableTimer(Timer):
+    """tCU with tTR: a dip under `reset_us` counts towards the delay, a longer one restarts it."""
+
+    dip: Timer
+
+    def __init__(self, delay_us: int, reset_us: int) -> None:
+        self.dip = Timer(reset_us)
+        super().__init__(delay_us)
+
+    def clear(self) -> None:
+        super().clear()
+        self.dip.clear()
+
+    def run(self, condition: bool, dt_us: int, head_us: int) -> bool:
+        if self.elapsed_us == IDLE and not condition:
+            return False
+        if self.dip.run(not condition, dt_us, head_us):
+            self.clear()
+            return False
+        expired = Timer.run(self, True, dt_us, head_us)
+        if not condition:
+            self.left_us = self.dip.left_us
+        return expired and condition
 
 
 class Secondary(Chip):

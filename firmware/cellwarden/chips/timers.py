@@ -5,7 +5,7 @@ condition is thought to have held before it was first seen.
 """
 
 from cellwarden.causes import POWER_UP
-from cellwarden.compat import const, micropython, prebind
+from cellwarden.compat import const, micropython
 
 NEVER = const(0x3FFFFFFF)  # the largest integer that a board holds without allocating
 IDLE = const(-1)
@@ -17,11 +17,12 @@ BELOW = const(-1)
 class Timer:
     """Expires when its condition has held for `delay_us`, and restarts when the condition ends."""
 
+    dip: "Timer | None" = None
+
     def __init__(self, delay_us: int) -> None:
         self.delay_us = delay_us
         self.may_expire = True  # a board clears this until it has ruled out pulses
         self.clear()
-        prebind(self, "run")
 
     def clear(self) -> None:
         self.elapsed_us = IDLE
@@ -52,29 +53,6 @@ class Timer:
         return self.may_expire
 
 
-class ResettableTimer(Timer):
-    """tCU with tTR: a dip under `reset_us` counts towards the delay, a longer one restarts it."""
-
-    def __init__(self, delay_us: int, reset_us: int) -> None:
-        self.dip = Timer(reset_us)
-        super().__init__(delay_us)
-
-    def clear(self) -> None:
-        super().clear()
-        self.dip.clear()
-
-    def run(self, condition: bool, dt_us: int, head_us: int) -> bool:
-        if self.elapsed_us == IDLE and not condition:
-            return False
-        if self.dip.run(not condition, dt_us, head_us):
-            self.clear()
-            return False
-        expired = Timer.run(self, True, dt_us, head_us)
-        if not condition:
-            self.left_us = self.dip.left_us
-        return expired and condition
-
-
 class Detector:
     """One protection: a comparator, its delay and its latch. `cause` is "" while it is released.
 
@@ -87,7 +65,6 @@ class Detector:
         self.limit_mv = limit_mv
         self.timer = timer
         self.cause = POWER_UP
-        prebind(self, "update")
 
     def restart(self, cause: str) -> None:
         self.cause = cause

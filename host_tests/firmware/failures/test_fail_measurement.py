@@ -74,7 +74,9 @@ Ads1115.collect = _stuck
 
 def test_adc_b_may_stick_at_any_small_code(setup):
     for code in range(-20, 21):
-        with RunningBoard(appended(setup, "ads1115.py", STUCK_B % code), "S-8235AAA") as board:
+        with RunningBoard(
+            appended(setup, "measure/ads1115.py", STUCK_B % code), "S-8235AAA"
+        ) as board:
             board.start()
             board.wait(100 * MS)
             assert board.safe, code

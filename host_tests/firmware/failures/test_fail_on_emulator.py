@@ -23,7 +23,7 @@ def booted(setup, *arguments, **options):
 
 
 def test_a_hang_ends_in_a_watchdog_reset_that_is_remembered(setup):
-    with booted(appended(setup, "wiring.py", HANG_AT_5_V)) as board:
+    with booted(appended(setup, "measure/wiring.py", HANG_AT_5_V)) as board:
         board.set(cells_mv=(5500, 3700, 3700, 3700, 3700))
         board.wait(500 * MS)
         assert board.safe

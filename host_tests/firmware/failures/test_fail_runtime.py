@@ -54,7 +54,7 @@ def test_a_crash_is_safe_named_and_remembered(setup, engine):
 
 @pytest.mark.parametrize("engine", ["board", "micropython"])
 def test_a_crash_of_the_console_task_is_safe_too(setup, engine):
-    broken = appended(setup, "report.py", "Report.events = None")
+    broken = appended(setup, "console/replies.py", "events = None")
     with bleeding(broken, engine) as board:
         board.target.send(b"events\n")
         board.wait(100 * MS)
@@ -88,7 +88,7 @@ def test_a_hang_ends_in_a_watchdog_reset_within_500_ms(setup, name):
 STUCK_WHILE_ASYNCIO_RUNS = """
 _run = Supervisor._cycle
 def _cycle(self):
-    if self.sampler.cells_mv[0] < 4000:
+    if self.reading.cells_mv[0] < 4000:
         return _run(self)
     while True:
         self._console.pump(0)
@@ -98,7 +98,7 @@ Supervisor._cycle = _cycle
 
 
 def test_only_a_completed_cycle_feeds_the_watchdog(setup):
-    with RunningBoard(appended(setup, "supervisor.py", STUCK_WHILE_ASYNCIO_RUNS)) as board:
+    with RunningBoard(appended(setup, "protect/supervisor.py", STUCK_WHILE_ASYNCIO_RUNS)) as board:
         board.start()
         board.set(cells_mv=(4100,))
         board.wait(500 * MS)
@@ -161,7 +161,7 @@ def to_millivolts(*arguments):
 
 
 def test_a_pause_just_after_a_sweep_fires_no_fuse_on_its_reading(setup):
-    slow = appended(setup, "scaling.py", SLOW_SCALING)
+    slow = appended(setup, "measure/scaling.py", SLOW_SCALING)
     for phase_us in range(0, 4800, 200):
         with RunningBoard(slow, "S-8265CAA fuse", cells=BLEEDING) as board:
             board.wait(400 * MS)

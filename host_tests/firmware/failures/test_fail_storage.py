@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from cellwarden import store
 from cellwarden.causes import Fault
+from cellwarden.storage import store
 from cellwarden_host.parts.config import load_config
 from helpers.running_board import BLEEDING, MS, RunningBoard, S, appended
 
@@ -159,7 +159,9 @@ def test_a_loop_of_watchdog_resets_writes_the_flash_once(setup):
 
 
 def test_a_full_filesystem_does_not_stop_protection(setup):
-    with RunningBoard(appended(setup, "store.py", "def save(*_): raise OSError(28)")) as board:
+    with RunningBoard(
+        appended(setup, "storage/store.py", "def save(*_): raise OSError(28)")
+    ) as board:
         board.start()
         board.suffer("pause", 450 * MS)
         board.start()

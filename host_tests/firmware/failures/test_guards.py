@@ -14,43 +14,43 @@ from helpers.running_board import OVERCHARGED, RunningBoard, edited
 # name: (module, pattern, replacement, test, its arguments)
 GUARDS = {
     "conversion timeout": (
-        "ads1115.py", r"_MOST_POLLS = const\(\d+\)", "_MOST_POLLS = 10**8",
+        "measure/ads1115.py", r"_MOST_POLLS = const\(\d+\)", "_MOST_POLLS = 10**8",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "adc-frozen",
     ),
     "bus timeout": (
-        "bus.py", r", timeout=port.I2C_TIMEOUT_US", "",
+        "measure/bus.py", r", timeout=port.I2C_TIMEOUT_US", "",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "sda-low",
     ),
     "check of SDA on the ESP32": (
-        "bus.py", r"if port.ESP32", "if False",
+        "measure/bus.py", r"if port.ESP32", "if False",
         measurement.test_the_esp32_is_safe_within_50_ms_too, "sda-low",
     ),
     "comparison of the ADCs": (
-        "wiring.py", r"AGREEMENT_CODES = const\(\d+\)", "AGREEMENT_CODES = 10**6",
+        "measure/liveness.py", r"_AGREEMENT_CODES = const\(\d+\)", "_AGREEMENT_CODES = 10**6",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "adc-zeros-b",
     ),
     "bus recovery": (
-        "sweep.py", r"self._bus.recover\(\)", "pass",
+        "measure/sweep.py", r"self._bus.recover\(\)", "pass",
         measurement.test_a_device_stuck_in_mid_byte_is_clocked_free, True,
     ),
     "patience with one failure": (
-        "policy.py", r"if self._has_lasted\(dt_us\)", "if True",
+        "protect/policy.py", r"if self._has_lasted\(dt_us\)", "if True",
         measurement.test_one_lost_transfer_or_reset_trips_nothing, "lost-transfer",
     ),
     "refusal of a late result": (
-        "ads1115.py", r"_SHORTEST_CONVERSION_US = const\(\d+\)", "_SHORTEST_CONVERSION_US = 10**8",
+        "measure/ads1115.py", r"_SHORTEST_CONVERSION_US = const\(\d+\)", "_SHORTEST_CONVERSION_US = 10**8",
         measurement.test_no_reading_is_credited_to_the_wrong_cell, "pause",
     ),
     "wait for an idle ADC": (
-        "sweep.py", r"ads1115.LONGEST_CONVERSION_US", "0",
+        "measure/sweep.py", r"LONGEST_CONVERSION_US\)", "0)",
         measurement.test_no_reading_is_credited_to_the_wrong_cell, "lost-transfer",
     ),
     "wiring check": (
-        "wiring.py", r"raise fault", "pass",
+        "measure/wiring.py", r"raise fault", "pass",
         measurement.test_a_bad_tap_is_named_within_50_ms, "open-VC3", (3700,) * 5,
     ),
     "thermistor limits": (
-        "wiring.py", r"_OPEN_RATIO = const\(\d+\)", "_OPEN_RATIO = -100",
+        "measure/wiring.py", r"_OPEN_RATIO = const\(\d+\)", "_OPEN_RATIO = -100",
         measurement.test_a_failed_thermistor_is_a_sensor_fault_within_3_s, "ntc-open",
     ),
     "second of good sweeps": (
@@ -63,23 +63,23 @@ GUARDS = {
         "S-8255BAB",
     ),
     "tally of failures": (
-        "policy.py", r"_TALLY_LIMIT = const\(\d+\)", "_TALLY_LIMIT = 10**8",
+        "protect/policy.py", r"_TALLY_LIMIT = const\(\d+\)", "_TALLY_LIMIT = 10**8",
         measurement.test_good_sweeps_in_between_do_not_hide_failing_ones,
     ),
     "memory of a doubt": (
-        "policy.py", r"self._twice \| doubted", "doubted",
+        "measure/screen.py", r"self._twice \| doubted", "doubted",
         measurement.test_a_loose_tap_raises_fault_and_fires_no_fuse, 5, 0.7, 0.7,
     ),
     "second read of a result": (
-        "ads1115.py", r"_STILL_CODES = const\(\d+\)", "_STILL_CODES = 10**8",
+        "measure/ads1115.py", r"_STILL_CODES = const\(\d+\)", "_STILL_CODES = 10**8",
         corruption.test_no_flipped_bit_moves_an_output_or_restarts_a_timer, "S-8255BAB", 0,
     ),
     "proof that a conversion started": (
-        "ads1115.py", r"if state\[CAREFUL\]", "if False",
+        "measure/ads1115.py", r"if state\[CAREFUL\]", "if False",
         corruption.test_no_flipped_bit_moves_an_output_or_restarts_a_timer, "S-8255BAB", 4,
     ),
     "muting of a noisy pin": (
-        "lines.py", r"if state\[_EDGES_LEFT \+ index\] == 0 or .*:", "if False:",
+        "protect/lines.py", r"if state\[_EDGES_LEFT \+ index\] == 0 or .*:", "if False:",
         bouncing.test_a_trip_is_on_time_under_a_second_of_noise_on_every_pin,
         "board", "S-8255BAB", 25,
     ),
@@ -88,7 +88,7 @@ GUARDS = {
         measurement.test_flapping_never_lets_an_output_on_unchecked, {"temp_c": 80},
     ),
     "safe levels on a crash": (
-        "app.py", r"safe\.(hold\(\)|drive\(.*\))", "dict()",
+        "app.py", r"safe\.hold\(\)|supervisor.pins.stop\(\)", "dict()",
         runtime.test_a_crash_is_safe_named_and_remembered, "board",
     ),
     "watchdog": (
@@ -100,31 +100,31 @@ GUARDS = {
         runtime.test_delays_follow_elapsed_time_across_a_pause, 100,
     ),
     "age limit on the outputs": (
-        "pins.py", r"changed &= ~\(chip.guarded.*", "pass",
+        "protect/pins.py", r"changed &= ~\(chip.guarded.*", "pass",
         runtime.test_a_control_pin_releases_nothing_on_a_stale_measurement,
     ),
     "age limit on a sweep": (
-        "sweep.py", r"MAX_AGE_US = const\(\w+\)", "MAX_AGE_US = 10**8",
+        "measure/sweep.py", r"MAX_AGE_US = const\(\w+\)", "MAX_AGE_US = 10**8",
         runtime.test_readings_from_before_a_pause_release_nothing_after_it,
     ),
     "time of the measurement": (
-        "supervisor.py", r"sweep.ended_us", "ticks_us()",
+        "protect/supervisor.py", r"sweep.ended_us", "ticks_us()",
         runtime.test_a_pause_just_after_a_sweep_fires_no_fuse_on_its_reading,
     ),
     "idle levels to start from": (
-        "supervisor.py", r"lines.resting", "lines.read(0)",
+        "start.py", r"lines.resting", "lines.read(0)",
         runtime.test_noise_from_before_the_start_fires_no_fuse,
     ),
     "second pass after an interrupt": (
-        "pins.py", r"self._again = True(\s+while)", r"self._again |= not self._busy\1",
+        "protect/pins.py", r"self._again = True(\s+while)", r"self._again |= not self._busy\1",
         runtime.test_an_interrupt_s_forced_level_is_never_undone_by_the_main_loop,
     ),
     "one pass at a time": (
-        "pins.py", r"self._busy = True", "pass",
+        "protect/pins.py", r"self._busy = True", "pass",
         runtime.test_an_interrupt_s_forced_level_is_never_undone_by_the_main_loop,
     ),
     "hand-over of an interrupt's exception": (
-        "pins.py", r"self.error = error", "raise",
+        "protect/pins.py", r"self.error = error", "raise",
         runtime.test_ctrl_c_inside_an_interrupt_is_safe,
     ),
     "pause of the watchdog": (
@@ -137,11 +137,11 @@ GUARDS = {
         runtime.test_boot_py_makes_safe_what_a_soft_reset_left_on,
     ),
     "poll before a write": (
-        "console.py", r"_any\(writable\(0\)\)", "True",
+        "console/terminal.py", r"_any\(writable\(0\)\)", "True",
         runtime.test_the_host_cannot_change_a_trip_time, "host-stalled",
     ),
     "limit on a line": (
-        "console.py", r"self._length < _LINE_LIMIT", "True",
+        "console/terminal.py", r"self._length < _LINE_LIMIT", "True",
         runtime.test_an_endless_line_is_bounded_and_costs_one_error,
     ),
     "wrap-safe ticks": (
@@ -149,20 +149,20 @@ GUARDS = {
         runtime.test_ticks_wrapping_changes_no_delay, 600,
     ),
     "list of checksums": (
-        "settings.py", r"_check_files\(config\[.*", "pass",
+        "storage/settings.py", r"_check_files\(config\[.*", "pass",
         storage.test_power_cut_during_a_flash_never_runs_a_mixture,
     ),
     "save by renaming": (
-        "store.py", r"name \+ \".tmp\"", "name",
+        "storage/store.py", r"name \+ \".tmp\"", "name",
         storage.test_power_cut_at_any_byte_of_a_save_keeps_the_old_file_or_the_new,
     ),
     "checksum": (
-        "store.py", r"if checksum != .*", "if False:",
+        "storage/store.py", r"if checksum != .*", "if False:",
         storage.test_a_bad_stored_file_is_safe_and_named_on_the_console,
         "config", "corrupt", "board",
     ),
     "format version": (
-        "store.py", r"> FORMAT_VERSION", "> 99",
+        "storage/store.py", r"> FORMAT_VERSION", "> 99",
         storage.test_a_bad_stored_file_is_safe_and_named_on_the_console,
         "calibration", "newer", "board",
     ),

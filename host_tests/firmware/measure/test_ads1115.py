@@ -31,14 +31,14 @@ PACKS = {"large": ([4.2, 3.1, 3.65, 2.5, 3.9], 0.37), "small": ([0.9, 0.2, 0.55,
 
 PROBE = """
 import json, machine, time
-from cellwarden import ads1115, bus
+from cellwarden.measure import ads1115, bus, channels
 machine.Pin(%(VREG)d, machine.Pin.OUT, value=1)
 wires = bus.Bus(0, %(SDA)d, %(SCL)d)
 time.sleep_ms(10)
 codes = []
 for address in (0x48, 0x49):
-    adc = ads1115.Ads1115(wires, address, False)
-    commands = [ads1115.command(mux, gain) for mux in range(8) for gain in range(6)]
+    adc = ads1115.Ads1115(wires, address)
+    commands = [channels.command(mux, gain) for mux in range(8) for gain in range(6)]
     adc.start(commands[0])
     for following in commands[1:] + commands[:1]:
         codes.append(adc.collect(following, None))

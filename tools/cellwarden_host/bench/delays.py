@@ -47,9 +47,12 @@ _DISCHARGED_MV = 1600
 Trials = Callable[[], Sequence[float]]
 
 
+def with_shortest_delays(part: str) -> Config:
+    return load_config(part, overrides=_CAPACITORS.get(load_config(part).family.name, ()))
+
+
 def delay_figures(part: str, engine: str, image: Path | None, setup: Setup) -> list[Figure]:
-    config = load_config(part)
-    config = load_config(part, overrides=_CAPACITORS.get(config.family.name, ()))
+    config = with_shortest_delays(part)
     table = limits(config)
     jig, items = plan(config, engine, image, setup)
     procedures = [(symbol, "", trials) for symbol, trials in _own(jig, config)]
@@ -75,6 +78,8 @@ def _target(symbol: str, what: str, limit: Limit) -> Figure:
     # The IC itself looks at the temperature only twice a second, so tTH keeps its own limits.
     if typical_ms >= LONG_DELAY_MS and symbol != "tTH":
         low_ms, high_ms = typical_ms - LONG_DELAY_ERROR_MS, typical_ms + LONG_DELAY_ERROR_MS
+    if symbol == "tDL":  # the datasheets' limits, less a margin
+        low_ms, high_ms = 0.75 * typical_ms, 1.25 * typical_ms
     return Figure(symbol, what, "ms", low_ms or None, high_ms)
 
 

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from cellwarden_host.bench.delays import delay_figures
+from cellwarden_host.bench.delays import delay_figures, with_shortest_delays
 from cellwarden_host.bench.figures import Figure, Section, figure
-from cellwarden_host.bench.loop import loop_figures, power_up, source_figures
+from cellwarden_host.bench.loop import free_heap_figure, loop_figures, power_up, source_figures
 from cellwarden_host.parts.config import MAX_CELLS, Config
 from cellwarden_host.simulation.engines import Setup
 from cellwarden_host.simulation.targets import open_target
@@ -36,8 +36,10 @@ def measure(
     host = Section("host", "this computer", [engine_speed(configs[0])])
 
     def of_part(config: Config) -> Section:
-        steps = [partial(loop_figures, config, image, setup)]
+        steps: list[Callable[[], list[Figure]]] = [partial(loop_figures, config, image, setup)]
         steps.append(partial(delay_figures, config.part.name, "rp2040", image, setup))
+        fullest = with_shortest_delays(config.part.name)  # which loads the tripwire
+        steps.append(lambda: [free_heap_figure(fullest, image, setup)])
         if config is configs[0]:
             steps.append(partial(source_figures, config, image, setup))
         progress(config.part.name)

@@ -63,6 +63,12 @@ def source_figures(config: Config, image: Path, setup: Setup) -> list[Figure]:
     ]
 
 
+def free_heap_figure(config: Config, image: Path, setup: Setup) -> Figure:
+    with Rp2040Target(setup.spec(), setup.files(config, MAX_CELLS, "armv6m"), image) as target:
+        _boot(target, config, setup)
+        return figure("heap_free", _execute(target, scripts.LOOP)["free"] / 1000)
+
+
 def _boot(target: Target, config: Config, setup: Setup) -> tuple[int, int]:
     """When every output was first driven, and when FAULT fell."""
     power_up(target, config, setup)

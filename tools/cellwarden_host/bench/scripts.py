@@ -10,24 +10,22 @@ _TAG = "BENCH "
 
 # Runs the real application with `watch` on. The loop feeds the watchdog once a sweep, so a
 # stand-in for the watchdog sees every sweep and no line of the firmware changes.
-LOOP = """
-import gc, json, sys, time
-from cellwarden import app, port
-
-def measure(settle=60, sweeps=500):
+_LOOP = """
+def measure(own_bytes, settle=60, sweeps=500):
+    from cellwarden import app, port
     made = []
     virtual = hasattr(sys, "any_platform")  # its fake hardware allocates
     new_console, set_watchdog = app.Console, port.set_watchdog
     now, between = time.ticks_us, time.ticks_diff
-    count = then = total = worst = heap = before = after = 0
+    count = then = total = worst = heap = free = before = after = 0
 
-    def console(events, report):
-        made.extend((new_console(events, report), report))
+    def console(events, state):
+        made.extend((new_console(events, state), state))
         made[0]._obey(b"watch")
         return made[0]
 
     def feed():
-        nonlocal count, then, total, worst, heap, before, after
+        nonlocal count, then, total, worst, heap, free, before, after
         earlier, then = then, now()
         period = between(then, earlier)
         if made[2] is not None:
@@ -42,7 +40,7 @@ def measure(settle=60, sweeps=500):
                 raise KeyboardInterrupt
         elif count == settle // 2:
             gc.collect()
-            heap = gc.mem_alloc()
+            heap, free = gc.mem_alloc() - own_bytes, gc.mem_free() + own_bytes
         elif count == settle - 5 and not virtual:
             gc.disable()
             before = gc.mem_alloc()
@@ -60,20 +58,34 @@ def measure(settle=60, sweeps=500):
     finally:
         gc.enable()
         app.Console, port.set_watchdog = new_console, set_watchdog
-    chip = made[1].supervisor.chip
+    state = made[1]
+    if hasattr(state, "supervisor"):  # the first release
+        fault, asleep = state.supervisor.chip.fault, state.supervisor.chip.asleep
+    else:
+        state.refresh(True)
+        fault, asleep = state.fault, "power-saving" in state.holders
     found = {"mean_us": total / sweeps, "worst_us": worst, "heap": heap, "virtual": virtual}
+    found["free"] = free
     found["allocated"] = (after - before) / (sweeps + 5)
-    found["trouble"] = chip.fault or chip.asleep and "power saving" or not after and "Ctrl-C"
+    found["trouble"] = fault or asleep and "power saving" or not after and "Ctrl-C"
     print("\\nBENCH", json.dumps(found))
-
-measure()
+"""
+# The script's text and code are on the heap too, and are no part of the firmware.
+LOOP = f"""
+import gc, json, sys, time
+text = {_LOOP!r}
+gc.collect()
+before = gc.mem_alloc()
+exec(text)
+gc.collect()
+measure(gc.mem_alloc() - before + len(text))
 """
 
 # What one would write first: five blocking reads, one after another, in floats. It decides
 # nothing but the comparisons, drives no pin and sends no telemetry.
 BASELINE = """
 import gc, json, machine, struct, time
-from cellwarden import store
+from cellwarden.storage import store
 
 def baseline(sweeps=50):
     wires = store.load("config")["i2c"]

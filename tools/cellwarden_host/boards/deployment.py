@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.boards.board_file import Board
 from cellwarden_host.boards.bundled import FIRMWARE, FIRMWARE_PACKAGE
 from cellwarden_host.errors import CellwardenError, InputError

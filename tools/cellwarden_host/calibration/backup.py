@@ -8,9 +8,9 @@ from typing import Any
 
 import platformdirs
 
-from cellwarden import store
 from cellwarden.causes import Fault
-from cellwarden.scaling import terms_in_range
+from cellwarden.measure.scaling import terms_in_range
+from cellwarden.storage import store
 from cellwarden_host.calibration.terms import Dividers, Terms
 from cellwarden_host.errors import InputError
 from cellwarden_host.toml_files import decode_text

@@ -8,7 +8,7 @@ input is k × cell + (k − the next k down) × the voltage beneath it.
 from collections.abc import Sequence
 from itertools import accumulate
 
-from cellwarden.scaling import to_millivolts
+from cellwarden.measure.scaling import to_millivolts
 from cellwarden_host.calibration.terms import CODE_MV, ONE, Dividers, Terms
 from cellwarden_host.errors import DeviceError, InputError
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from cellwarden import store
-from cellwarden.scaling import FRACTION_BITS
+from cellwarden.measure.scaling import FRACTION_BITS
+from cellwarden.storage import store
 from cellwarden_host.calibration.adc_loading import RANGES, loaded_difference
 
 ONE = 1 << FRACTION_BITS

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.calibration.fit import SAMPLES, check_readings, fit_terms, read_mv
 from cellwarden_host.calibration.meter_readings import parse_cells_v, parse_pack_v
 from cellwarden_host.calibration.slips import (

@@ -6,7 +6,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from cellwarden import causes, store
+from cellwarden import causes
+from cellwarden.storage import store
 from cellwarden_host.calibration.backup import save_backup
 from cellwarden_host.calibration.fit import CELLS_ON_ADC_A, SAMPLES
 from cellwarden_host.calibration.terms import ONE, Dividers
@@ -24,8 +25,8 @@ _ADCS_AGREE = 0.01  # their datasheet allows each a gain error of 0.15 %
 
 # Both ADCs convert at once, so that a moving VC4 cancels.
 _COMPARE_ADCS = """\
-from cellwarden.ads1115 import AIN0, AIN2, command
-from cellwarden.bus import Bus
+from cellwarden.measure.ads1115 import AIN0, AIN2, command
+from cellwarden.measure.bus import Bus
 import time
 i2c, word, sums = Bus({bus:d}, {sda:d}, {scl:d}).i2c, bytearray(2), [0, 0]
 for _ in range({samples}):

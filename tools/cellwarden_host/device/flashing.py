@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from cellwarden import store
 from cellwarden.causes import Fault
+from cellwarden.storage import store
 from cellwarden_host.boards.board_file import Board
 from cellwarden_host.boards.deployment import (
     Files,

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.device.remote import Remote
 from cellwarden_host.errors import DeviceError
 

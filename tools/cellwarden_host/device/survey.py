@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any, NamedTuple
 
-from cellwarden import store
 from cellwarden.causes import Fault
+from cellwarden.storage import store
 from cellwarden_host.errors import DeviceError
 
 OLDEST_MICROPYTHON = (1, 26)  # the first with hard timers on the RP2040

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 from cellwarden import causes
 from cellwarden.causes import Fault
-from cellwarden.wiring import AGREEMENT_CODES, NOISE_CODES, agree, th_ratio
+from cellwarden.measure import liveness
+from cellwarden.measure.channels import CELLS, TH, VC4, VC4_ON_A, VREG, mux_of
+from cellwarden.measure.wiring import th_ratio
 from cellwarden_host.device.blinka import clock
 from cellwarden_host.errors import DeviceError
 
@@ -13,7 +15,6 @@ from cellwarden_host.errors import DeviceError
 # last five of seven conversions.
 LAGS = tuple(0.5 + (4.5 - index) / 7 for index in range(5))
 
-_AIN0_AIN1, _AIN1_AIN3, _AIN2_AIN3, _AIN0, _AIN1, _AIN2, _AIN3 = 0, 2, 3, 4, 5, 6, 7
 _GAIN_2048_MV, _GAIN_4096_MV = 2, 1
 _TIMEOUT_US = 50_000
 _CONVERSION_US = 1400
@@ -69,45 +70,31 @@ class Meter:
         """A busy ADC ignores a start, and its result would be taken for the next input's."""
         clock.sleep_us(_CONVERSION_US)
 
-    def _convert(self, adc: _Adc, mux: int) -> int:
+    def _convert(self, adc: _Adc, conversion: bytes) -> int:
         self._between()
         self._bus.deadline_us = clock.now_us() + _TIMEOUT_US
         try:
-            return int(adc.driver.read(mux))
+            return int(adc.driver.read(mux_of(conversion)))
         except _BUS_ERRORS as error:
             raise Fault(causes.ADC_ABSENT, f"the ADC at {adc.address:#04x}: {error}") from None
 
     def cell_codes(self) -> list[int]:
         """Raises Fault for what no pair of live ADCs gives."""
         a, b = self._a, self._b
-        vc4_on_a, vc4_on_b = self._convert(a, _AIN2), self._convert(b, _AIN0)
-        on_a = [self._convert(a, mux) for mux in (_AIN0_AIN1, _AIN1_AIN3, _AIN2_AIN3)]
-        on_b = [self._convert(b, mux) for mux in (_AIN0_AIN1, _AIN1)]
-        _check_alive(a, on_a)  # cell 3 is read inverted
-        if abs(vc4_on_a) > AGREEMENT_CODES:  # or ADC B's cells are unused, and rightly read 0
-            _check_alive(b, [*on_b, vc4_on_b])
-        if not agree(vc4_on_a, vc4_on_b):
-            raise Fault(causes.ADC_MISMATCH, "the two ADCs disagree about VC4")
+        vc4_on_a, vc4_on_b = self._convert(a, VC4_ON_A), self._convert(b, VC4)
+        on_a = [self._convert(a, conversion) for conversion in CELLS[:3]]
+        on_b = [self._convert(b, conversion) for conversion in CELLS[3:]]
+        liveness.check_a(a.address, *on_a)
+        liveness.check_b(b.address, on_b[0], on_b[1], vc4_on_b)
+        liveness.check_agreement([a.address, b.address], vc4_on_a, vc4_on_b)
         return [on_a[0], on_a[1], -on_a[2], *on_b]
 
     def ratio(self, set_vreg: Callable[[int], None]) -> int:
         """Of the TH divider. VREG is on only for this."""
         try:
             set_vreg(1)
-            vreg_code = self._convert(self._b_wide, _AIN3)  # meanwhile TH's filter settles
-            th_code = self._convert(self._b_wide, _AIN2)
+            vreg_code = self._convert(self._b_wide, VREG)  # meanwhile TH's filter settles
+            th_code = self._convert(self._b_wide, TH)
         finally:
             set_vreg(0)
         return th_ratio(th_code, vreg_code)
-
-
-def _check_alive(adc: _Adc, codes: Sequence[int]) -> None:
-    if set(codes) == {-1}:
-        cause = causes.ADC_ONES
-    elif sum(map(abs, codes)) < NOISE_CODES:
-        cause = causes.ADC_ZEROS
-    elif len(set(codes)) == 1:
-        cause = causes.ADC_FROZEN
-    else:
-        return
-    raise Fault(cause, f"the ADC at {adc.address:#04x}")

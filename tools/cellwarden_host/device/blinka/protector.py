@@ -7,9 +7,10 @@ from cellwarden import causes
 from cellwarden.causes import Fault
 from cellwarden.chips import chip_class
 from cellwarden.chips.s8255b import SAMPLE_PERIOD_US
-from cellwarden.history import History
-from cellwarden.policy import Policy
-from cellwarden.scaling import to_millivolts
+from cellwarden.measure.history import History
+from cellwarden.measure.scaling import to_millivolts
+from cellwarden.measure.screen import Screen
+from cellwarden.protect.policy import Policy
 from cellwarden_host.device.blinka import clock
 from cellwarden_host.device.blinka.hardware import Blinka
 from cellwarden_host.device.blinka.meter import LAGS, Meter
@@ -82,7 +83,8 @@ class Protector:
                         "Fit a resistor, or an open wire reads as anything."
                     )
         self._chip = self._kind(self._stored["chip"], self._read_inputs())
-        self._policy, self._history = Policy(self._chip, self._held), History()
+        self._screen, self._history = Screen(self._chip), History()
+        self._policy = Policy(self._chip, self._screen, self._held)
         addresses = self._stored["i2c"]["addresses"]
         meter = Meter(blinka.driver, blinka.open_i2c(), addresses, self._poll)
         self._start_clocks()
@@ -99,7 +101,7 @@ class Protector:
                     self._sample_due_us = began_us + SAMPLE_PERIOD_US
             to_millivolts(meter.cell_codes(), self._stored["terms"], cells_mv)
             shown_mv = [0] * 5
-            self._policy.screen(cells_mv, shown_mv)
+            self._screen.copy(cells_mv, shown_mv)
             if clock.now_us() - began_us > _MAX_AGE_US:
                 raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         except Fault as fault:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from cellwarden import wiring
 from cellwarden.causes import Fault
+from cellwarden.measure import wiring
 from cellwarden_host.device.monitor.state import State
 from cellwarden_host.device.trust import lacks_calibration
 from cellwarden_host.errors import DeviceError, InputError

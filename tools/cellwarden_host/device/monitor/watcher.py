@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from cellwarden import causes
-from cellwarden.events import CAPACITY
+from cellwarden.protect.events import CAPACITY
 from cellwarden_host.boards.protocol import NumberedEvent, Sample, parse_event, parse_sample
 from cellwarden_host.device import ports
 from cellwarden_host.device.link import Link, NotRunning

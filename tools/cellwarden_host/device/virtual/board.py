@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from cellwarden import store
 from cellwarden.causes import Fault
+from cellwarden.storage import store
 from cellwarden_host.boards.board_file import load_board
 from cellwarden_host.device.stored import stored_board, stored_family, stored_ntc
 from cellwarden_host.device.virtual.bridge import Bridge, check_link

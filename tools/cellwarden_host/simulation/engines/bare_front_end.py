@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from statistics import fmean
 
+from cellwarden.measure.channels import CELLS, VC4, VC4_ON_A
 from cellwarden_host.calibration.fit import CELLS_ON_ADC_A, SAMPLES, fit_terms
 from cellwarden_host.calibration.terms import Dividers, Terms
 from cellwarden_host.simulation.fakes.circuit import Circuit
@@ -10,16 +11,6 @@ from cellwarden_host.simulation.targets import Spec
 
 _CALIBRATED_AT_V = 3.7
 _PAUSE_US = 10_000  # for the filters to settle, or a conversion on any clock to end
-_AIN0_AIN1, _AIN1_AIN3, _AIN2_AIN3, _AIN0, _AIN1, _AIN2 = 0, 2, 3, 4, 5, 6
-_ONE_SHOT = 0x85E3  # start, ±2.048 V, 860 samples/s
-# ADC, multiplexer setting and sign, as in the firmware's sweep.
-_CELLS = (
-    (0, _AIN0_AIN1, 1),
-    (0, _AIN1_AIN3, 1),
-    (0, _AIN2_AIN3, -1),
-    (1, _AIN0_AIN1, 1),
-    (1, _AIN1, 1),
-)
 
 
 class BareFrontEnd:
@@ -31,12 +22,14 @@ class BareFrontEnd:
     def connect(self, cells_v: Sequence[float]) -> None:
         """Top cell first. Unused cells are shorted."""
         self._cells_v = list(cells_v)
-        shorted = [0.0] * (len(_CELLS) - len(cells_v))
+        shorted = [0.0] * (len(CELLS) - len(cells_v))
         self._circuit.apply(self._now_us, self._cells_v + shorted, 0.5, "none")
         self._now_us += _PAUSE_US
 
     def sweep(self) -> list[int]:
-        return [sign * self._convert(adc, mux) for adc, mux, sign in _CELLS]
+        codes = [self._convert(cell >= CELLS_ON_ADC_A, each) for cell, each in enumerate(CELLS)]
+        codes[2] = -codes[2]  # it is read inverted
+        return codes
 
     def averaged_codes(self) -> list[float]:
         return [fmean(codes) for codes in zip(*(self.sweep() for _ in range(SAMPLES)), strict=True)]
@@ -44,12 +37,12 @@ class BareFrontEnd:
     def a_over_b(self) -> float:
         if len(self._cells_v) <= CELLS_ON_ADC_A:
             return 1.0
-        on_a = sum(self._convert(0, _AIN2) for _ in range(SAMPLES))
-        return on_a / sum(self._convert(1, _AIN0) for _ in range(SAMPLES))
+        on_a = sum(self._convert(0, VC4_ON_A) for _ in range(SAMPLES))
+        return on_a / sum(self._convert(1, VC4) for _ in range(SAMPLES))
 
-    def _convert(self, index: int, mux: int) -> int:
+    def _convert(self, index: int, conversion: bytes) -> int:
         adc = self._circuit.adcs[index]
-        adc.write(self._now_us, b"\x01" + (_ONE_SHOT | mux << 12).to_bytes(2))
+        adc.write(self._now_us, conversion)
         self._now_us += _PAUSE_US
         adc.pointer = 0
         return (adc.read(self._now_us) ^ 0x8000) - 0x8000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.boards.board_file import Board, load_board
 from cellwarden_host.boards.deployment import (
     Files,

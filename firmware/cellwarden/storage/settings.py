@@ -1,10 +1,11 @@
 """Loads the stored configuration and calibration, and refuses what the host should have."""
 
-from cellwarden import causes, port, store
+from cellwarden import causes, port
 from cellwarden.causes import Fault
 from cellwarden.chips import FAMILIES, chip_class
 from cellwarden.compat import TYPE_CHECKING
-from cellwarden.scaling import terms_in_range
+from cellwarden.measure.scaling import terms_in_range
+from cellwarden.storage import store
 
 if TYPE_CHECKING:
     from typing import Any

@@ -1,10 +1,11 @@
 """The only writer of the outputs, and the interrupts that make the control pins prompt."""
 
-from cellwarden import alarm, port, safe
+from cellwarden import port, safe
 from cellwarden.chips.timers import NEVER
 from cellwarden.clock import sleep_us, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, micropython, prebind
-from cellwarden.lines import MOVED
+from cellwarden.compat import TYPE_CHECKING, micropython
+from cellwarden.protect import alarm
+from cellwarden.protect.lines import MOVED
 
 if TYPE_CHECKING:
     from typing import Any
@@ -12,36 +13,38 @@ if TYPE_CHECKING:
     from machine import Pin
 
     from cellwarden.chips.base import Chip
-    from cellwarden.events import EventLog
-    from cellwarden.lines import Lines
+    from cellwarden.protect.events import EventLog
+    from cellwarden.protect.lines import Lines
 
 
 class Pins:
     def __init__(
-        self, chip: "Chip", lines: "Lines", config: "dict[str, Any]", events: "EventLog"
+        self, chip: "Chip", lines: "Lines", outputs: "dict[str, Any]", events: "EventLog"
     ) -> None:
         self.levels = chip.safe
         self.fresh_until_us = ticks_us()
         self.error: BaseException | None = None  # caught in an interrupt, for the main loop
         self._chip = chip
-        self._lines = lines
-        self._outputs = [safe.output(*config["outputs"][name]) for name in chip.OUTPUTS]
+        self.lines = lines
+        self._outputs = [safe.output(*outputs[name]) for name in chip.OUTPUTS]
         self._events = events
         self._then_us = ticks_us()
         self._busy = self._again = self._decided = self._stopped = self._waited = False
         self._alarm = (alarm.ScheduledAlarm if port.ESP32 else alarm.TimerAlarm)(self._on_alarm)
         chip.inputs.shorten(port.LATENCY_US)
-        prebind(self, "refresh", "poll", "_pass", "_write", "_record")
         self._record(-1)
 
     def start(self) -> None:
-        self._lines.listen(self._on_edge)
+        self.lines.listen(self._on_edge)
         self.poll()
 
     def stop(self) -> None:
+        """Drive the safe levels. `levels` keeps what they were before."""
         self._stopped = True
-        self._lines.listen(None)
+        self.lines.listen(None)
         self._alarm.cancel()
+        for index, output in enumerate(self._outputs):
+            output.value(self._chip.safe >> index & 1)
 
     # Ctrl-C can land in these two, and MicroPython would swallow it and disable the interrupt.
 
@@ -50,7 +53,7 @@ class Pins:
         try:
             inputs = self._chip.inputs
             accepted = inputs.levels
-            if self._lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
+            if self.lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
                 self.poll()
         except BaseException as error:
             self.error = error
@@ -91,7 +94,7 @@ class Pins:
         self._then_us = now_us
         inputs = chip.inputs
         before = inputs.levels
-        lines = self._lines
+        lines = self.lines
         wait_us = chip.control(dt_us, lines.read(before), lines.state[MOVED])
         changed = 0
         if self._decided or inputs.levels != before:

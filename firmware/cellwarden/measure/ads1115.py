@@ -6,29 +6,16 @@ from cellwarden import causes
 from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from cellwarden.measure.liveness import adc_fault
 
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from cellwarden.bus import Bus
+    from cellwarden.measure.bus import Bus
 
     Idle = Callable[[int], None] | None
     Read = Callable[[int, int, bytearray], None]
-
-# Multiplexer settings.
-AIN0_AIN1 = const(0)
-AIN0_AIN3 = const(1)
-AIN1_AIN3 = const(2)
-AIN2_AIN3 = const(3)
-AIN0 = const(4)
-AIN1 = const(5)
-AIN2 = const(6)
-AIN3 = const(7)
-
-# Gain settings, by full scale.
-FS_4096_MV = const(1)
-FS_2048_MV = const(2)
 
 CONVERSION_US = const(1190)
 LONGEST_CONVERSION_US = const(1400)  # 1/860 s on a clock 10 % slow, and waking up
@@ -36,7 +23,6 @@ LONGEST_CONVERSION_US = const(1400)  # 1/860 s on a clock 10 % slow, and waking 
 _CONVERSION = const(0)
 _CONFIG = const(1)
 _START = const(0x80)  # reads back as "done"
-_SINGLE_SHOT = const(0x01)
 _860_SPS_NO_COMPARATOR = const(0xE3)
 
 # Each takes over 100 µs. They are counted, not timed, so that an interrupt is no frozen ADC.
@@ -53,20 +39,15 @@ OVERLAP = const(3)  # whether the next conversion starts before the last one's r
 CAREFUL = const(4)  # whether to spend a transfer on proving that each conversion has started
 # Then, for each of the eight multiplexer settings:
 _WORD = const(5)  # its latest result, plus 0x8000
-SAMPLED_US = const(13)  # when that conversion started
-SAMPLED_BEFORE_US = const(21)  # and the one before it
-
-
-def command(mux: int, gain: int = FS_2048_MV) -> bytes:
-    return bytes((_CONFIG, _START | mux << 4 | gain << 1 | _SINGLE_SHOT, _860_SPS_NO_COMPARATOR))
+SAMPLED_US = const(13)  # when that conversion started; eight places on, when the one before did
 
 
 class Ads1115:
     """`start` one conversion; from then on each `collect` starts the next. Trouble raises Fault."""
 
-    def __init__(self, bus: "Bus", address: int, overlap: bool) -> None:
+    def __init__(self, bus: "Bus", address: int) -> None:
         self.address = address
-        self.state = array("i", [0, 0, 1200, overlap] + [0] * 25)
+        self.state = array("i", [0, 0, 1200] + [0] * 26)
         self.too_fast: bool | None = None  # to overlap or to be careful with; None is not yet known
         self.needs_reset = False  # it may be in a conversion that it was never meant to start
         self._bus = bus
@@ -92,7 +73,10 @@ class Ads1115:
         self._bus.i2c.readfrom_mem_into(self.address, _CONFIG, word)
         if not word[0] & _START:
             self.too_fast = False
-        elif ticks_diff(ticks_us(), self.state[STARTED_US]) < _SHORTEST_CONVERSION_US:
+        elif (
+            self._is_set(word)
+            and ticks_diff(ticks_us(), self.state[STARTED_US]) < _SHORTEST_CONVERSION_US
+        ):
             self.too_fast = True
 
     @micropython.viper
@@ -142,7 +126,7 @@ class Ads1115:
         except OSError:
             raise self._absent()
         state[_WORD + mux] = result
-        state[SAMPLED_BEFORE_US + mux] = state[SAMPLED_US + mux]
+        state[SAMPLED_US + 8 + mux] = state[SAMPLED_US + mux]
         state[SAMPLED_US + mux] = state[STARTED_US]
         state[_SETTING] = next_setting
         state[STARTED_US] = int(started_us)
@@ -161,7 +145,7 @@ class Ads1115:
         """If the start bit was lost, the last cell's result would be taken for the next one's."""
         read(self.address, _CONFIG, word)
         if word[0] & _START and ticks_diff(ticks_us(), started_us) < _SHORTEST_CONVERSION_US:
-            raise self.fault(word[0] << 8 | word[1], causes.ADC_RESET)
+            raise adc_fault(self.address, word[0] << 8 | word[1], causes.ADC_RESET)
 
     def _is_set(self, word: bytearray) -> bool:
         return word[0] | _START == self.state[_SETTING] and word[1] == _860_SPS_NO_COMPARATOR
@@ -170,12 +154,12 @@ class Ads1115:
         state = self.state
         if polls > _MOST_POLLS:
             self.needs_reset = True
-            raise self.fault(1, causes.ADC_FROZEN)
+            raise adc_fault(self.address, 1, causes.ADC_FROZEN)
         if not self._is_set(word):
             read(self.address, _CONFIG, word)  # it may have been corrupted on the way here
             if not self._is_set(word):
                 self.needs_reset = True
-                raise self.fault(word[0] << 8 | word[1], causes.ADC_RESET)
+                raise adc_fault(self.address, word[0] << 8 | word[1], causes.ADC_RESET)
             return
         if state[_WAIT_US] < LONGEST_CONVERSION_US:
             state[_WAIT_US] += 30
@@ -183,12 +167,4 @@ class Ads1115:
 
     def _absent(self) -> Fault:
         self._bus.check_idle()
-        return self.fault(1, causes.ADC_ABSENT)
-
-    def fault(self, word: int, otherwise: str) -> Fault:
-        """Names a word of all zeros or all ones for what it is."""
-        if word == 0:
-            otherwise = causes.ADC_ZEROS
-        elif word & 0xFFFF == 0xFFFF:
-            otherwise = causes.ADC_ONES
-        return Fault(otherwise, "the ADC at 0x%02x" % self.address)
+        return adc_fault(self.address, 1, causes.ADC_ABSENT)

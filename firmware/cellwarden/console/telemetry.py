@@ -8,8 +8,8 @@ from cellwarden.compat import TYPE_CHECKING, const, micropython, ptr8
 if TYPE_CHECKING:
     from typing import Any
 
-    from cellwarden.events import EventLog
-    from cellwarden.report import Report
+    from cellwarden.protect.events import EventLog
+    from cellwarden.protect.snapshot import Snapshot
 
 _PERIOD_US = const(100_000)
 _SPACE = const(32)
@@ -21,33 +21,34 @@ _LAST = const(95)  # where the newline stays
 
 
 class Telemetry:
-    def __init__(self, events: "EventLog", report: "Report") -> None:
+    def __init__(self, events: "EventLog", state: "Snapshot") -> None:
         self.line = bytearray(b"\n" * (_LAST + 1))
         self._events = events
-        self._report = report
+        self._state = state
         self._tenth = -1
 
     def due(self) -> bool:
         """True once for each line."""
         tenth = self._events.micros // _PERIOD_US
-        if tenth == self._tenth or self._report.supervisor is None:
+        if tenth == self._tenth or self._state.refresh is None:
             return False
         self._tenth = tenth
         return True
 
     def fill(self) -> int:
         """Writes backwards from the end of `line`, and returns where the text starts."""
-        supervisor = self._report.supervisor
-        assert supervisor is not None
+        state = self._state
+        if state.refresh:
+            state.refresh(False)
         line = self.line
         seconds = millis = -1
         while seconds != self._events.seconds:  # an interrupt may move the clock between the two
             seconds = self._events.seconds
             millis = self._events.micros // 1000
-        at = _put(line, _LAST, supervisor.chip.inputs.levels)
-        at = _put(line, at, supervisor.pins.levels)
-        at = _put(line, at, supervisor.chip.ratio)
-        cells_mv = supervisor.sampler.cells_mv
+        at = _put(line, _LAST, state.inputs)
+        at = _put(line, at, state.outputs)
+        at = _put(line, at, state.ratio)
+        cells_mv = state.cells_mv
         for index in range(4, -1, -1):
             at = _put(line, at, cells_mv[index])
         at = _put(line, at, 1000 + millis) + 1  # the point replaces the 1, and the zeros stay

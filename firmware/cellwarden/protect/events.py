@@ -1,7 +1,7 @@
 """The latest output changes, in rings that an interrupt can write to."""
 
 from cellwarden import causes
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
+from cellwarden.compat import TYPE_CHECKING, const, micropython
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -35,7 +35,6 @@ class EventLog:
         self._trip_numbers = [-1] * TRIP_CAPACITY
         self._next_trip = 0
         self._tripped = {"FAULT": False, "CO": False, "DO": False}
-        prebind(self, "elapse")
 
     @micropython.native
     def elapse(self, dt_us: int) -> None:

@@ -9,15 +9,16 @@ import select
 import sys
 
 from cellwarden.clock import ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
-from cellwarden.events import CAPACITY, COUNT_MASK
-from cellwarden.telemetry import Telemetry
+from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.console import replies
+from cellwarden.console.telemetry import Telemetry
+from cellwarden.protect.events import CAPACITY, COUNT_MASK
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from cellwarden.events import EventLog
-    from cellwarden.report import Report
+    from cellwarden.protect.events import EventLog
+    from cellwarden.protect.snapshot import Snapshot
 
 _LINE_LIMIT = const(16)
 _QUEUE_LIMIT = const(4)
@@ -29,12 +30,13 @@ _any = any  # a built-in name takes 10 µs to find
 
 
 class Console:
-    def __init__(self, events: "EventLog", report: "Report") -> None:
+    def __init__(self, events: "EventLog", state: "Snapshot") -> None:
         self.busy = False  # `pump` has work
         self.wants_turn = False  # the task has work
         self._events = events
-        self._report = report
-        self._telemetry = Telemetry(events, report)
+        self._state = state
+        self._dropped = 0
+        self._telemetry = Telemetry(events, state)
         readable, writable = select.poll(), select.poll()
         readable.register(sys.stdin, select.POLLIN)
         writable.register(sys.stdout, select.POLLOUT)
@@ -50,7 +52,6 @@ class Console:
         self._next_event = 0
         self._out: bytes | bytearray = b""
         self._sent = self._end = 0
-        prebind(self, "look_for_work", "pump")
 
     async def serve(self) -> None:
         while True:
@@ -105,7 +106,7 @@ class Console:
         self._end = len(data)
 
     def _drop(self, lines: int) -> None:
-        self._report.dropped = (self._report.dropped + lines) & COUNT_MASK
+        self._dropped = (self._dropped + lines) & COUNT_MASK
 
     def _continue(self, reply: "Iterator[str]") -> None:
         self._reply = reply
@@ -125,11 +126,11 @@ class Console:
 
     def _obey(self, command: bytes) -> None:
         if command == b"status":
-            self._continue(self._report.status())
+            self._continue(replies.status(self._state, self._events, self._dropped))
         elif command == b"config":
-            self._continue(self._report.config())
+            self._continue(replies.config(self._state))
         elif command == b"events":
-            self._continue(self._report.events())
+            self._continue(replies.events(self._events))
         elif command in (b"watch", b"quiet"):
             self._watching = command == b"watch"
             self._next_event = self._events.oldest()

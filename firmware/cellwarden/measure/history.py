@@ -1,7 +1,7 @@
 """The last three readings, so that one bad sample cannot release a latch."""
 
 from cellwarden.chips.timers import NEVER
-from cellwarden.compat import TYPE_CHECKING, micropython, prebind
+from cellwarden.compat import TYPE_CHECKING, micropython
 
 if TYPE_CHECKING:
     from cellwarden.chips.base import Chip
@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 class History:
     def __init__(self) -> None:
         self._earlier_mv = [0] * 4  # the last two readings' highest cells, then their lowest
-        prebind(self, "add")
 
     @micropython.native
     def add(self, chip: "Chip") -> None:

@@ -2,26 +2,33 @@
 
 import asyncio
 
-from cellwarden import causes, port, safe
-from cellwarden.bus import Bus
+from cellwarden import causes, port
 from cellwarden.causes import Fault
-from cellwarden.chips import chip_class
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
-from cellwarden.events import COUNT_MASK
-from cellwarden.lines import Lines
-from cellwarden.pins import Pins
-from cellwarden.policy import Policy
-from cellwarden.sampler import Sampler
-from cellwarden.sweep import MAX_AGE_US, VC4
-from cellwarden.wiring import WiringFault
+from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.measure.channels import VC4
+from cellwarden.measure.sweep import MAX_AGE_US
+from cellwarden.measure.wiring import WiringFault
+from cellwarden.protect.events import COUNT_MASK
 
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Protocol
 
-    from cellwarden.console import Console
-    from cellwarden.events import EventLog
-    from cellwarden.thermistor import Thermistor
+    from cellwarden.measure.sampler import Sampler
+    from cellwarden.measure.thermistor import Thermistor
+    from cellwarden.protect.pins import Pins
+    from cellwarden.protect.policy import Policy
+    from cellwarden.protect.snapshot import Snapshot
+
+    class Background(Protocol):
+        """Work that gets the time which the loop can spare."""
+
+        busy: bool  # `pump` has work
+        wants_turn: bool  # its asyncio task has work
+
+        def look_for_work(self) -> None: ...
+        def pump(self, until_us: int) -> None: ...
+
 
 _COAST_US = const(10_000)  # how long after a sweep a timer may still expire without another
 _LONGEST_PERIOD_US = const(8000)
@@ -34,45 +41,34 @@ _SWEEPS_PER_ROUND = const(4)
 class Supervisor:
     def __init__(
         self,
-        config: "dict[str, Any]",
-        terms: list[list[int]],
-        held: "Fault | None",
-        events: "EventLog",
-        console: "Console",
+        sampler: "Sampler",
+        thermistor: "Thermistor | None",
+        policy: "Policy",
+        pins: "Pins",
+        console: "Background",
+        watchdog_ms: int,
     ) -> None:
-        """`held` keeps the outputs safe while the readings go on."""
-        self.config = config
+        self.reading = reading = sampler.reading
+        self.chip = chip = reading.chip
+        self.thermistor = thermistor
+        self.policy = policy
+        self.pins = pins
         self.sweeps = self.failures = self.overruns = 0
         self.period_us = self.worst_period_us = 0
-        kind = chip_class(config["family"])
-        self._lines = lines = Lines([name for name, _ in kind.INPUTS], config["inputs"])
-        i2c = config["i2c"]
-        bus = Bus(i2c["bus"], i2c["sda"], i2c["scl"])
-        self.chip = chip = kind(config["chip"], lines.resting)
-        self.pins = Pins(chip, lines, config, events)
-        self.policy = Policy(chip, held)
-        cells = config["chip"]["cells"]
-        self.sampler = Sampler(chip, self.policy, bus, i2c["addresses"], cells, terms)
-        self.thermistor: Thermistor | None = None
-        if kind.HAS_THERMISTOR:
-            from cellwarden import thermistor
-
-            self.thermistor = thermistor.Thermistor(safe.output(*config["outputs"]["VREG"]), chip)
+        self._watchdog_ms = watchdog_ms
         self._console = console
         self._best_period_us = _LONGEST_PERIOD_US
         self._usual_period_us = 0  # the longest that is neither a record nor an overrun
         self._swept_us = self._tried_us = self._due_us = ticks_us()
         self._due = False
         # One tuple, because each attribute costs a look-up.
-        sampler = self.sampler
-        self._parts = chip, sampler, sampler.sweep, self.policy, self.thermistor, self.pins
-        prebind(self, "_step")
+        self._parts = chip, sampler, reading, sampler.sweep, policy, thermistor, pins
         self._on_wait, self._on_deadline = self._idle, self._meet_deadline  # binding allocates
 
     async def protect(self) -> None:
-        watchdog = port.set_watchdog(self.config["watchdog_ms"])
+        watchdog = port.set_watchdog(self._watchdog_ms)
         chip, outputs, console, cycle = self.chip, self.pins, self._console, self._cycle
-        lines = self._lines
+        lines = outputs.lines
         feed = watchdog.feed if watchdog else None
         outputs.start()
         while True:
@@ -95,23 +91,48 @@ class Supervisor:
                 if console.wants_turn:  # a turn of asyncio costs 200 µs
                     await asyncio.sleep_ms(0)
 
+    def keep(self, state: "Snapshot") -> None:
+        """Let that snapshot refresh itself from now on."""
+        self._state = state
+        state.refresh = self._describe
+
+    def _describe(self, whole: bool) -> None:
+        state, chip = self._state, self.chip
+        state.outputs, state.inputs = self.pins.levels, chip.inputs.levels
+        for index in range(5):
+            state.cells_mv[index] = self.reading.cells_mv[index]
+        state.ratio = chip.ratio
+        if not whole:
+            return
+        state.holders = list(map(chip.holder, range(len(chip.OUTPUTS))))
+        state.fault, latest = chip.fault, self.policy.fault
+        state.detail = latest.detail if latest and latest.cause == state.fault else ""
+        state.cells, state.codes = chip.fitted, self.reading.sweep.codes[:]
+        state.timers = {
+            name: (timer.elapsed_us, timer.delay_us)
+            for name, timer in chip.timers.items()
+            if 0 <= timer.elapsed_us < timer.delay_us
+        }
+        state.sweeps = self.sweeps, self.failures, self.overruns
+        state.period_us = self.period_us, self.worst_period_us
+
     def _tend_lines(self) -> None:
-        if self._lines.tend():
+        if self.pins.lines.tend():
             self.pins.poll()
-        self.sampler.sweep.overlap(not self._lines.restless)
+        self.reading.sweep.overlap(not self.pins.lines.restless)
 
     def _sleep(self) -> None:
         self._due = False
-        self.sampler.sweep.stop()
+        self.reading.sweep.stop()
         self.chip.forget()
         if self.thermistor:
             self.thermistor.interrupt()
-        self._swept_us = self._tried_us = self.sampler.stepped_us = ticks_us()
+        self._swept_us = self._tried_us = self.reading.stepped_us = ticks_us()
         self._console.pump(ticks_add(self._swept_us, 2000))
 
     @micropython.native
     def _cycle(self) -> None:
-        chip, sampler, sweep, policy, thermistor, outputs = self._parts
+        chip, sampler, reading, sweep, policy, thermistor, outputs = self._parts
         urgent = self._on_deadline if self._due else None
         idle = self._on_wait if self._console.busy else urgent
         try:
@@ -131,11 +152,11 @@ class Supervisor:
         outputs.fresh_until_us = ticks_add(sweep.began_us, MAX_AGE_US)
         fault = None
         if thermistor is not None:
-            thermistor.after_sweep(sweep.spare_code if sampler.whole else None, period_us)
+            thermistor.after_sweep(sweep.spare_code if reading.whole else None, period_us)
             fault = thermistor.fault
-        if (fault or policy.troubled) and not policy.accept(period_us, fault):
+        if (fault or policy.troubled or sampler.alert) and not policy.accept(period_us, fault):
             self._due = False
-            sampler.stepped_us = now_us
+            reading.stepped_us = now_us
         elif thermistor is None or chip.ratio >= 0:
             self._step(now_us)
         policy.last_us = period_us
@@ -154,9 +175,9 @@ class Supervisor:
 
     @micropython.native
     def _step(self, now_us: int) -> None:
-        sampler = self.sampler
-        dt_us = ticks_diff(now_us, sampler.stepped_us)
-        sampler.stepped_us = now_us
+        reading = self.reading
+        dt_us = ticks_diff(now_us, reading.stepped_us)
+        reading.stepped_us = now_us
         left_us = self.chip.step(dt_us)
         self._due = due = left_us < _COAST_US
         if due:
@@ -169,7 +190,7 @@ class Supervisor:
             self.failures = (self.failures + 1) & COUNT_MASK
         self._due = False
         if self.chip.blind or not isinstance(fault, WiringFault):
-            self.sampler.sweep.stop()
+            self.reading.sweep.stop()
         now_us = ticks_us()
         dt_us, self._tried_us = ticks_diff(now_us, self._tried_us), now_us
         lasting = self.policy.reject(fault, dt_us)
@@ -178,7 +199,7 @@ class Supervisor:
         elif self.thermistor:
             self.thermistor.after_sweep(None, dt_us)
         if self.chip.blind:
-            self.sampler.stepped_us = now_us
+            self.reading.stepped_us = now_us
 
     @micropython.native
     def _idle(self, until_us: int) -> None:

@@ -1,32 +1,30 @@
 """One reading of every cell: three conversions on each ADC, both converting at once."""
 
-from cellwarden import ads1115, causes, port
-from cellwarden.ads1115 import CAREFUL, OVERLAP, STARTED_US, Ads1115, command
-from cellwarden.bus import Bus
+from cellwarden import causes, port
 from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind
-from cellwarden.wiring import NOISE_CODES, agree
+from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.measure import liveness
+from cellwarden.measure.ads1115 import (
+    CAREFUL,
+    LONGEST_CONVERSION_US,
+    OVERLAP,
+    SAMPLED_US,
+    STARTED_US,
+    Ads1115,
+)
+from cellwarden.measure.bus import Bus
+from cellwarden.measure.channels import CELLS, TH, VC4, VC4_ON_A, mux_of
+from cellwarden.measure.liveness import NOISE_CODES
 
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from cellwarden.ads1115 import Idle
+    from cellwarden.measure.ads1115 import Idle
 
 MAX_AGE_US = const(25_000)
 WHOLE = const(-1)
-
-_CELL_1 = command(ads1115.AIN0_AIN1)
-_CELL_2 = command(ads1115.AIN1_AIN3)
-_MINUS_CELL_3 = command(ads1115.AIN2_AIN3)
-_VC4_ON_A = command(ads1115.AIN2)
-_CELL_4 = command(ads1115.AIN0_AIN1)
-_CELL_5 = command(ads1115.AIN1)
-VC4 = command(ads1115.AIN0)
-TH = command(ads1115.AIN2, ads1115.FS_4096_MV)
-VREG = command(ads1115.AIN3, ads1115.FS_4096_MV)
-_CELLS = (_CELL_1, _CELL_2, _MINUS_CELL_3, _CELL_4, _CELL_5)
 
 _MOVED_CODES = const(8)
 _SHORTED_CODES = const(160)  # an unused cell reads less, noise and all
@@ -41,35 +39,34 @@ _TURN_COUNT = const(13)
 class Sweep:
     """`run` fills `codes` and `spare_code`, or raises Fault. After `stop` it may be run again."""
 
-    def __init__(self, bus: Bus, addresses: list[int], fitted: int, turning: bool) -> None:
+    def __init__(self, bus: Bus, addresses: list[int], fitted: int) -> None:
         self.codes = [0] * 5
         self.spare_code = 0
         self.began_us = self.ended_us = ticks_us()
         self.lengthened = 0
+        self.turning = False  # whether the order of the conversions changes
         self.last_cell = -1  # if not negative, the order turns until this cell is read last
         # Given each cell that has moved, and its code. True ends the sweep there.
         self.tripwire: Callable[[int, int], bool] | None = None
         self._bus = bus
         self._fitted = fitted
-        self._a = Ads1115(bus, addresses[0], False)
-        self._b = Ads1115(bus, addresses[1], False)
-        self._turning = turning
+        self._a = Ads1115(bus, addresses[0])
+        self._b = Ads1115(bus, addresses[1])
         self._turn = self._first = 0
         self._converting = self._aligned = False
         self._dwelling_on = -1
         self._incoming = [0] * 6  # ADC A's three results, then ADC B's
-        self._on_b = [_CELL_4, _CELL_5, VC4]
+        self._on_b = [CELLS[3], CELLS[4], VC4]
         collects = self._a.collect, self._b.collect
         # One tuple, because each attribute costs a look-up.
         self._tools: Any = collects + (
-            _CELLS,
+            CELLS,
             self._on_b,
             self._incoming,
             self.codes,
             self._a.state,
         )
         self.overlap(True)
-        prebind(self, "run")
 
     def overlap(self, wanted: bool) -> None:
         """It saves time, but an interrupt that delays the read then costs the whole sweep."""
@@ -108,14 +105,14 @@ class Sweep:
         for done in range(3):
             following = slot + 1 if slot < 2 else 0
             if done == 2:
-                if self._turning and self._turns(slot):
+                if self.turning and self._turns(slot):
                     self._first = following = slot
                 # Two dead cells and a dead ADC B read alike, until ADC A has looked at VC4.
                 silent = int(incoming[3]) <= noise and int(incoming[4]) <= noise
                 if silent and int(incoming[4]) >= 0 - noise and int(self._fitted) > 3:
                     comparing = lengthened = 1
             if done == 2 and comparing:
-                incoming[slot] = collect_a(_VC4_ON_A, wait)
+                incoming[slot] = collect_a(VC4_ON_A, wait)
                 incoming[slot + 3] = collect_b(VC4, wait)
                 break
             incoming[slot] = collect_a(on_a[following], wait)
@@ -146,26 +143,24 @@ class Sweep:
         """Raises Fault for codes that no live ADC gives."""
         incoming, codes = self._incoming, self.codes
         code_1, code_2, minus_code_3, code_4, code_5, spare_code = incoming
-        # Cell 3 is read inverted and VC4 is a sum, so the three results of an ADC differ.
-        if code_1 == code_2 == minus_code_3:
-            raise self._a.fault(code_1, causes.ADC_FROZEN)
-        if code_1 < NOISE_CODES and abs(code_1) + abs(code_2) + abs(minus_code_3) < NOISE_CODES:
-            raise self._a.fault(0, causes.ADC_ZEROS)
-        if code_4 == code_5 == spare_code and spare is not TH and abs(code_4) > NOISE_CODES:
-            raise self._b.fault(code_4, causes.ADC_FROZEN)
+        liveness.check_a(self._a.address, code_1, code_2, minus_code_3)
+        if spare is not TH:
+            liveness.check_b(self._b.address, code_4, code_5, spare_code)
         if comparing:
-            self._compare_adcs(idle)
+            on_a = self._a.collect(CELLS[self._first], idle)
+            on_b = self._b.collect(self._on_b[self._first], idle)
+            liveness.check_agreement([self._a.address, self._b.address], on_a, on_b)
         # A cell that drops to nothing is believed the second time: a reset ADC reads 0 too.
         zeroed = WHOLE
         for cell in range(5):
             if -1 <= incoming[cell] <= 1 and abs(codes[cell]) > _SHORTED_CODES:
                 codes[cell], zeroed = 0, cell
         if zeroed != WHOLE:
-            raise self._adc(zeroed).fault(0, causes.ADC_ZEROS)
+            raise liveness.adc_fault(self._adc(zeroed).address, 0, causes.ADC_ZEROS)
 
     def look(self, cell: int, idle: "Idle") -> int:
         """After a sweep: one more code of this cell. Calls in a row convert it back to back."""
-        adc, conversion = self._adc(cell), _CELLS[cell]
+        adc, conversion = self._adc(cell), CELLS[cell]
         if self._dwelling_on != cell:
             self._dwelling_on = cell
             self._aligned = False
@@ -176,12 +171,12 @@ class Sweep:
         if ticks_diff(self.ended_us, self.began_us) > MAX_AGE_US:
             raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         if -1 <= code <= 1 and abs(self.codes[cell]) > _SHORTED_CODES:
-            raise adc.fault(0, causes.ADC_ZEROS)
+            raise liveness.adc_fault(adc.address, 0, causes.ADC_ZEROS)
         return -code if cell == 2 else code
 
-    def sampled_us(self, cell: int, which: int = ads1115.SAMPLED_US) -> int:
-        """When this cell's latest conversion started, or with SAMPLED_BEFORE_US the one before."""
-        return self._adc(cell).state[which + (_CELLS[cell][1] >> 4 & 7)]
+    def sampled_us(self, cell: int, ago: int) -> int:
+        """When this cell's latest conversion started, or with `ago` 1 the one before."""
+        return self._adc(cell).state[SAMPLED_US + 8 * ago + mux_of(CELLS[cell])]
 
     def _adc(self, cell: int) -> Ads1115:
         return self._a if cell < 3 else self._b
@@ -212,12 +207,12 @@ class Sweep:
     def _prepare(self, idle: "Idle") -> bool:
         """Have both ADCs start on the sweep's first conversion. True if they had stopped."""
         resumed = not self._converting
-        on_a, on_b = _CELLS[self._first], self._on_b[self._first]
+        on_a, on_b = CELLS[self._first], self._on_b[self._first]
         if self._converting:
             self._a.collect(on_a, idle)
             self._b.collect(on_b, idle)
         else:
-            free_us = ticks_add(ticks_us(), ads1115.LONGEST_CONVERSION_US)
+            free_us = ticks_add(ticks_us(), LONGEST_CONVERSION_US)
             self._bus.recover()
             if self._a.needs_reset or self._b.needs_reset:
                 self._a.needs_reset = self._b.needs_reset = False
@@ -232,12 +227,3 @@ class Sweep:
         self._converting = self._aligned = True
         self._dwelling_on = -1
         return resumed
-
-    def _compare_adcs(self, idle: "Idle") -> None:
-        on_a = self._a.collect(_CELLS[self._first], idle)
-        on_b = self._b.collect(self._on_b[self._first], idle)
-        if not agree(on_a, on_b):
-            adc, code = (self._a, on_a) if abs(on_a) < abs(on_b) else (self._b, on_b)
-            if code in (0, -1):
-                raise adc.fault(code, causes.ADC_MISMATCH)
-            raise Fault(causes.ADC_MISMATCH, "the two ADCs disagree about VC4")

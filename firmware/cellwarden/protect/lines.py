@@ -11,10 +11,10 @@ from array import array
 from machine import Pin, mem8, mem32
 
 from cellwarden import port
-from cellwarden.compat import TYPE_CHECKING, const, micropython, prebind, ptr32
+from cellwarden.compat import TYPE_CHECKING, const, micropython, ptr32
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any
 
 _EDGES = const(4)
@@ -40,7 +40,7 @@ _EDGES_LEFT = const(12)  # one count for each pin
 
 
 class Lines:
-    def __init__(self, names: list[str], wiring: "dict[str, Any]") -> None:
+    def __init__(self, names: "Sequence[str]", wiring: "dict[str, Any]") -> None:
         self.restless = 0  # turns of the loop until the pins count as quiet again
         self.state = state = array("i", [0] * _EDGES_LEFT + [_EDGES] * len(names))
         state[_PROTECTS_LOW] = _mask(names, ("CTLC", "CTLD", "PSI"))
@@ -55,7 +55,6 @@ class Lines:
         latches = [] if port.ESP32 else [port.edge_latch(wiring[name][0]) for name in names]
         self._tools: Any = [pin.value for pin in self._pins], latches, state
         self._handler: Callable[[Pin], None] | None = None
-        prebind(self, "read", "note_edge")
 
     def listen(self, handler: "Callable[[Pin], None] | None") -> None:
         self._handler = handler
@@ -147,5 +146,5 @@ def _open(gpio: int, pull_up: int) -> Pin:
     return Pin(gpio, Pin.IN, pull) if port.has_pull(gpio) else Pin(gpio, Pin.IN)
 
 
-def _mask(names: list[str], wanted: "tuple[str, ...]") -> int:
+def _mask(names: "Sequence[str]", wanted: "tuple[str, ...]") -> int:
     return sum(1 << index for index, name in enumerate(names) if name in wanted)

@@ -4,14 +4,14 @@ The sweep is cut short as soon as a cell is past the limit, and that cell is dwe
 delay has run. So one sample never trips, and the delay is timed from the change itself.
 """
 
-from cellwarden.ads1115 import CONVERSION_US, SAMPLED_BEFORE_US
 from cellwarden.chips.timers import IDLE
 from cellwarden.clock import ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const
+from cellwarden.measure.ads1115 import CONVERSION_US
 
 if TYPE_CHECKING:
-    from cellwarden.pulses import ExpiryWatch
-    from cellwarden.sampler import Sampler
+    from cellwarden.measure.expiry import ExpiryWatch
+    from cellwarden.measure.reading import Reading
 
 _INTO_GAP_US = const(1450)  # about the middle of the time between two conversions of a cell
 _LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
@@ -20,8 +20,8 @@ _DECIDING_US = const(1300)  # from the end of a dwell until the chip has the rea
 
 
 class Tripwire:
-    def __init__(self, sampler: "Sampler", watches: "list[ExpiryWatch]") -> None:
-        self._sampler = sampler
+    def __init__(self, reading: "Reading", watches: "list[ExpiryWatch]") -> None:
+        self._reading = reading
         self._watches = watches
         self._watch = watches[0]  # the one that was tripped
         self._previous_code = 0
@@ -31,7 +31,7 @@ class Tripwire:
 
     def trips(self, cell: int, code: int) -> bool:
         """Whether a cell that has moved would start one of the short timers."""
-        sweep, cell_mv = self._sampler.sweep, self._sampler.millivolts(cell, code)
+        sweep, cell_mv = self._reading.sweep, self._reading.millivolts(cell, code)
         for watch in self._watches:
             detector = watch.detector
             resting = not detector.cause and detector.timer.elapsed_us == IDLE
@@ -39,28 +39,28 @@ class Tripwire:
                 self._watch = watch
                 self._previous_code = sweep.codes[cell]
                 return True
-        again = self._moved_us[cell] == sweep.sampled_us(cell, SAMPLED_BEFORE_US)
+        again = self._moved_us[cell] == sweep.sampled_us(cell, 1)
         self._moved_from[cell] = code if again else sweep.codes[cell]  # a step moves it only once
-        self._moved_us[cell] = sweep.sampled_us(cell)
+        self._moved_us[cell] = sweep.sampled_us(cell, 0)
         return False
 
     def follow_up(self, cell: int) -> None:
-        sampler, watch = self._sampler, self._watch
-        sweep, detector = sampler.sweep, watch.detector
-        first_us, previous_us = sweep.sampled_us(cell), sweep.sampled_us(cell, SAMPLED_BEFORE_US)
-        first, settled = sweep.codes[cell], sampler.look(cell)
+        reading, watch = self._reading, self._watch
+        sweep, detector = reading.sweep, watch.detector
+        first_us, previous_us = sweep.sampled_us(cell, 0), sweep.sampled_us(cell, 1)
+        first, settled = sweep.codes[cell], reading.look(cell)
         sweep.codes[cell] = settled
-        if not watch.is_past(cell, sampler.millivolts(cell, settled)):
-            sampler.saw_pulses()
+        if not watch.is_past(cell, reading.millivolts(cell, settled)):
+            watch.note_pulses()
             return
         # Among pulses, the samples before may belong to an earlier one.
         onset_us = first_us
         rebound = (first - settled) * detector.side > _STEADY_CODES
-        if not (sampler.recent_pulses or rebound):
+        if not (reading.recent_pulses or rebound):
             onset_us = self._onset_us(cell, previous_us, first_us, first, settled)
             if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
                 onset_us = first_us
-        sampler.began(detector.side, onset_us)
+        reading.began(detector.side, onset_us)
         left_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us)
         if left_us > _DECIDING_US + CONVERSION_US:
             watch.check(cell, left_us - _DECIDING_US)

@@ -1,10 +1,10 @@
 """Samples the TH ratio in ADC B's spare conversion, with VREG on only for as long as that takes."""
 
-from cellwarden import sweep
 from cellwarden.causes import Fault
 from cellwarden.chips.s8255b import SAMPLE_PERIOD_US
-from cellwarden.compat import TYPE_CHECKING, const, prebind
-from cellwarden.wiring import th_ratio
+from cellwarden.compat import TYPE_CHECKING, const
+from cellwarden.measure.channels import TH, VC4, VREG
+from cellwarden.measure.wiring import th_ratio
 
 if TYPE_CHECKING:
     from machine import Pin
@@ -19,13 +19,12 @@ _STRIKES = const(3)
 class Thermistor:
     def __init__(self, vreg: "Pin", chip: "Chip") -> None:
         self.fault: Fault | None = None
-        self.conversion = sweep.VC4  # what the next sweep should spend its spare conversion on
+        self.conversion = VC4  # what the next sweep should spend its spare conversion on
         self._vreg = vreg
         self._chip = chip
         self._wait_us = 0
         self._th_code = 0
         self._strikes = 0
-        prebind(self, "after_sweep")
 
     def after_sweep(self, code: "int | None", dt_us: int) -> None:
         """`code` is None for a sweep that ended before its spare conversion."""
@@ -33,16 +32,16 @@ class Thermistor:
         if wait_us > 0 or code is None:
             return
         conversion = self.conversion
-        if conversion is sweep.TH:
+        if conversion is TH:
             self._th_code = code
-            self.conversion = sweep.VREG
-        elif conversion is sweep.VREG:
+            self.conversion = VREG
+        elif conversion is VREG:
             self._rest()
             self._wait_us += self._judge(self._th_code, code)
         else:
             self._wait_us = max(wait_us, -_CARRY_US)
             self._vreg.value(1)
-            self.conversion = sweep.TH
+            self.conversion = TH
 
     def interrupt(self) -> None:
         """After a gap in the sweeps: drop a half-taken sample, and take one as soon as may be."""
@@ -51,7 +50,7 @@ class Thermistor:
 
     def _rest(self) -> None:
         self._vreg.value(0)
-        self.conversion = sweep.VC4
+        self.conversion = VC4
 
     def _judge(self, th_code: int, vreg_code: int) -> int:
         """Returns the time from this sample to the next."""

@@ -4,9 +4,6 @@ from cellwarden import causes
 from cellwarden.causes import Fault
 from cellwarden.compat import const
 
-NOISE_CODES = const(16)
-AGREEMENT_CODES = const(400)  # about VC4: both ADCs' errors
-
 _ZERO_MV = const(600)  # covers the error of uncalibrated 1 % dividers
 REVERSED_MV = const(-_ZERO_MV)
 _OPEN_TAP_MV = const(120)  # the same near 0 V, where only the ADC's own loading is left
@@ -18,11 +15,6 @@ _MAX_CELL_MV = const(6200)  # the datasheets test with up to 5.6 V
 _OPEN_RATIO = const(100)
 _SHORT_RATIO = const(9900)
 _MIN_VREG_CODE = const(16_000)  # 2 V
-
-
-def agree(on_a: int, on_b: int) -> bool:
-    """The two ADCs' codes for VC4. They convert a moment apart, in which a pulse may come."""
-    return abs(on_a - on_b) <= AGREEMENT_CODES + (abs(on_a + on_b) >> 4)
 
 
 def th_ratio(th_code: int, vreg_code: int) -> int:

@@ -1,0 +1,1 @@
+"""From the bus to what a chip's comparators see."""

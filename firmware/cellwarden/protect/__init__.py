@@ -1,0 +1,1 @@
+"""The protection loop, its pins and its failure policy."""
