@@ -11,6 +11,7 @@ from cellwarden_host.parts.catalogue import S8235A, S8255B
 _EDGE_SKEW_US = 1 * MS  # outputs are written one after another
 _SAMPLING_US = 25 * MS  # a board may miss a dip this short, or count it into a pulse
 _DISCREDIT_US = 100 * MS  # a cell stays discredited for this long after its tap looks right
+_PULSE_CREDIT_US = 100 * MS  # a board needs this long to see that all five cells are pulsing
 _TH_PERIOD_US = 600 * MS
 
 
@@ -69,6 +70,8 @@ class Judge:
         slack_us = _SAMPLING_US + truth.allowance_us + (truth.longest_us("tTR") if ttr else 0)
         running = detect.possibly(delay_us, ttr).extended(slack_us)
         sets = running.lasted(delay_us)
+        if not ttr:  # a pulse that turns steady may find the timer already running
+            sets |= running & (detect.possibly() - running).extended(_PULSE_CREDIT_US)
         if not self.case.fuse:
             sets |= detect.possibly().extended(slack_us) & self.faulted
             # Every start is latched. So is one by the watchdog, which only a stall can bring.

@@ -33,6 +33,7 @@ class ExpiryWatch:
         self._cleared = 0  # bit n: a dwell has found cell n inside the limit
         self._latest = _NONE  # the cell that was last furthest past it
         self._overruled = 0
+        self._vouched = False  # a dwell has found a cell past it since the timer started
         detector.timer.may_expire = False
 
     def is_past(self, cell: int, cell_mv: int) -> bool:
@@ -57,6 +58,7 @@ class ExpiryWatch:
         self._latest = worst
         if worst == _NONE or detector.cause:
             self._cleared = 0
+            self._vouched = False
             timer.may_expire = worst != _NONE
         elif not timer.may_expire:
             self._follow(worst)
@@ -68,7 +70,9 @@ class ExpiryWatch:
             reading.timing = True
         elif reading.whole:
             reading.changed(self.detector.side, cell)
-        if self._left_us() >= _CHECK_FROM_US:
+        # One check comes early, so that pulses cannot run most of a long delay down.
+        early = timer.elapsed_us > _SWEPT_LONG_US and not self._vouched
+        if not (early or self._left_us() < _CHECK_FROM_US):
             self._cleared = 0
         elif not reading.dwelt:
             brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
@@ -80,17 +84,14 @@ class ExpiryWatch:
         # With a second cell past the limit, the two may be taking turns, which keeps the IC's
         # timer running. One sample inside then proves nothing, but a mean inside does.
         cell_mv = self._reading.dwell(cell, limit_mv, 0 if self._cleared else inwards, longest_us)
+        self._latest = cell
         if self.is_past(cell, cell_mv):
-            self.confirm(cell)
+            detector.timer.may_expire = self._left_us() < _CHECK_FROM_US
+            self._vouched = True
+            self._cleared = 0
         else:
-            self._latest = cell
             self._cleared |= 1 << cell
             self.note_pulses()
-
-    def confirm(self, cell: int) -> None:
-        self.detector.timer.may_expire = True
-        self._latest = cell
-        self._cleared = 0
 
     def note_pulses(self) -> None:
         self._reading.recent_pulses = _PULSE_MEMORY_SWEEPS

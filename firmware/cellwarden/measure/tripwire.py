@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _INTO_GAP_US = const(1450)  # about the middle of the time between two conversions of a cell
 _LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
 _STEADY_CODES = const(16)
+_TWO_LOOKS_US = const(3300)
+_LATE_US = const(2900)
 _DECIDING_US = const(1300)  # from the end of a dwell until the chip has the reading
 
 
@@ -55,17 +57,15 @@ class Tripwire:
             return
         # Among pulses, the samples before may belong to an earlier one.
         onset_us = first_us
-        rebound = (first - settled) * detector.side > _STEADY_CODES
-        if not (reading.recent_pulses or rebound):
+        if not reading.recent_pulses:
             onset_us = self._onset_us(cell, previous_us, first_us, first, settled)
             if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
                 onset_us = first_us
         reading.began(detector.side, onset_us)
-        left_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us)
-        if left_us > _DECIDING_US + CONVERSION_US:
-            watch.check(cell, left_us - _DECIDING_US)
-        else:
-            watch.confirm(cell)
+        spare_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us) - _DECIDING_US
+        # Two more looks, unless a clean step is known to have come too long ago for that.
+        late = ticks_diff(first_us, onset_us) > _LATE_US and abs(first - settled) <= _STEADY_CODES
+        watch.check(cell, max(spare_us, 0 if late else _TWO_LOOKS_US))
 
     def _onset_us(
         self, cell: int, previous_us: int, first_us: int, first: int, settled: int
