@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from cellwarden.protect.supervisor import Supervisor
 
 _DETAIL_LIMIT = const(160)
-_START_UP_ONLY = ("cellwarden.start", "cellwarden.storage.settings")
 
 
 def run() -> None:
@@ -49,14 +48,12 @@ def run() -> None:
 
 
 def _start(events: EventLog, state: Snapshot, console: Console) -> "Supervisor":
-    from cellwarden.start import build
+    from cellwarden.start import build, free_memory
 
-    supervisor = build(events, state, console)
-    for name in _START_UP_ONLY:
-        package, _, module = name.rpartition(".")
-        delattr(sys.modules[package], module)
-        del sys.modules[name]
-    return supervisor
+    try:
+        return build(events, state, console)
+    finally:
+        free_memory()
 
 
 async def _both(supervisor: "Supervisor", console: Console) -> None:

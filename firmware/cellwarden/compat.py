@@ -14,12 +14,17 @@ if TYPE_CHECKING:
 # Importing `micropython` proves nothing: Blinka installs a module of that name.
 if not TYPE_CHECKING and sys.implementation.name == "micropython":
     import micropython
-    from micropython import const
+    from micropython import const, heap_lock, heap_unlock
 
 else:
 
     def const(value: int) -> int:
         return value
+
+    def heap_lock() -> None:
+        pass
+
+    heap_unlock = heap_lock
 
     class micropython:
         @staticmethod
@@ -37,4 +42,4 @@ def ptr8(buffer: "_Buffer") -> "_Buffer":
 ptr32 = ptr8
 
 
-__all__ = ["TYPE_CHECKING", "const", "micropython", "ptr8", "ptr32"]
+__all__ = ["TYPE_CHECKING", "const", "heap_lock", "heap_unlock", "micropython", "ptr8", "ptr32"]

@@ -1,6 +1,7 @@
-"""Builds the protector from the stored files. `app` then drops this module to free its memory."""
+"""Builds the protector from the stored files. Then it frees what only start-up needs."""
 
 import json
+import sys
 
 from cellwarden import causes, safe
 from cellwarden.causes import Fault
@@ -25,10 +26,16 @@ if TYPE_CHECKING:
 # methods that run in every sweep or interrupt are stored there, which halves the cost of a call.
 # A method that takes more than four arguments would then allocate.
 _HOT_METHODS = (
-    "sense step control levels explain holder _decide _levels _holder _inputs_changed "
-    "_cell_behind _watch_cells _voltage_levels _normal _off_phase _on_phase update run measure "
-    "after_sweep read note_edge refresh poll _pass _write _record elapse look_for_work pump _step"
-)
+    "sense", "step", "control", "levels", "explain", "holder", "_decide",
+    "_levels", "_holder", "_inputs_changed", "_cell_behind", "_watch_cells", "_voltage_levels", "_normal",
+    "_off_phase", "_on_phase", "update", "run", "measure", "read",
+    "note_edge", "refresh", "poll", "_pass", "_write", "_record", "elapse",
+    "look_for_work", "pump", "_step",
+)  # fmt: skip
+
+# Modules that `app` and `safe` go on using by name.
+_KEPT = ("app", "causes", "clock", "compat", "console", "port", "safe", "storage")
+_MADE_BY_APP = ("events", "snapshot")
 
 
 def build(events: "EventLog", state: "Snapshot", console: "Background") -> Supervisor:
@@ -56,12 +63,36 @@ def build(events: "EventLog", state: "Snapshot", console: "Background") -> Super
     supervisor = Supervisor(sampler, thermistor, policy, pins, console, config["watchdog_ms"])
     supervisor.keep(state)
 
-    timers = [detector.timer for detector in chip.detectors]
-    for part in [chip, chip.inputs, sampler, sampler.sweep, thermistor, lines, pins, supervisor]:
-        _prebind(part)
-    for part in [events, console] + timers + list(chip.detectors):
-        _prebind(part)
+    parts = [chip, chip.inputs, sampler, sampler.sweep, lines, pins, supervisor, events, console]
+    for detector in chip.detectors:
+        parts += [detector, detector.timer]
+    for part in parts + [thermistor]:
+        for name in _HOT_METHODS:
+            if hasattr(type(part), name):
+                setattr(part, name, getattr(part, name))
     return supervisor
+
+
+def free_memory() -> None:
+    """Drop the code that has done its work. Another start imports it afresh."""
+    for name in list(sys.modules):
+        if name.startswith("cellwarden.") and name.split(".")[1] not in _KEPT:
+            module = sys.modules.pop(name)  # what is in use lives on through its objects
+            if not name.endswith(_MADE_BY_APP):
+                _drop_constructors(module)
+    del sys.modules["cellwarden.storage.settings"]
+    del sys.modules["cellwarden.storage"].settings, sys.modules["cellwarden"].start
+    # A deleted entry still points to its module, so these two are emptied as well.
+    settings.__dict__.clear()
+    globals().clear()
+
+
+def _drop_constructors(module: "Any") -> None:  # noqa: ANN401
+    for kind in module.__dict__.values():
+        if isinstance(kind, type) and getattr(kind, "__module__", "") == module.__name__:
+            for name in ("__init__", "_configure"):
+                if name in kind.__dict__:
+                    setattr(kind, name, None)
 
 
 def _calibration(
@@ -77,10 +108,3 @@ def _calibration(
         return config["terms"], uncalibrated if config["require_calibration"] else None
     state.calibrated = True
     return terms, None
-
-
-def _prebind(instance: object) -> None:
-    for name in _HOT_METHODS.split():
-        method = getattr(instance, name, None)
-        if callable(method):
-            setattr(instance, name, method)

@@ -124,7 +124,6 @@ class Chip:
     def sense_temperature(self, ratio: int) -> None:
         self.ratio = ratio
 
-    @micropython.native
     def step(self, dt_us: int) -> int:
         """Act on the latest measurement, `dt_us` after the last step; return the next deadline."""
         return self._step_in_fault(dt_us) if self.fault else self._decide(dt_us)
@@ -174,7 +173,6 @@ class Chip:
                 due_us = min(due_us, detector.timer.left_us)
         return min(due_us, left_us)
 
-    @micropython.native
     def control(self, dt_us: int, raw: int, moved: int = 0) -> int:
         """Take the control pins' levels; return the time until this must be called again.
 
@@ -187,7 +185,6 @@ class Chip:
             self._inputs_changed(before)
         return inputs.left_us
 
-    @micropython.native
     def levels(self) -> int:
         return self._fault_levels() if self.fault else self._levels()
 

@@ -3,7 +3,7 @@
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.timers import ABOVE, BELOW, NEVER, Detector, Timer
-from cellwarden.compat import const, micropython
+from cellwarden.compat import const
 
 DO = const(4)
 
@@ -33,14 +33,12 @@ class Monitor(Chip):
         self.zero_volt = False
         self.fitted = _CELLS_BY_SEL[self.inputs.levels & _SEL]
 
-    @micropython.native
     def _inputs_changed(self, before: int) -> None:
         self.fitted = _CELLS_BY_SEL[self.inputs.levels & _SEL]
 
     def _miswired(self) -> str:
         return causes.SEL_PROHIBITED if self.inputs.levels & _SEL == _SEL else ""
 
-    @micropython.native
     def _watch_cells(self, dt_us: int) -> int:
         if self.inputs.levels & _SEL == _SEL:
             self.distrust(causes.SEL_PROHIBITED)
@@ -57,7 +55,6 @@ class Monitor(Chip):
         )
         return charge_us if charge_us < discharge_us else discharge_us
 
-    @micropython.native
     def _voltage_levels(self) -> int:
         inputs = self.inputs.levels
         co = CO if inputs & _CTLC and not (self.zero_volt or self.overcharge.cause) else 0

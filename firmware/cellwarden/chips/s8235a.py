@@ -3,7 +3,7 @@
 from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.secondary import Secondary
-from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -46,7 +46,6 @@ class S8235A(Secondary):
         self.half_clocks = 0
         self.carry = False
 
-    @micropython.native
     def _inputs_changed(self, before: int) -> None:
         now = self.inputs.levels
         if now & _RSTI:
@@ -63,7 +62,6 @@ class S8235A(Secondary):
         if not now & _CAI:
             self.carry = False
 
-    @micropython.native
     def sense(self, cells_mv: "Sequence[int]") -> None:
         half_clocks = self.half_clocks
         if half_clocks & 1 and half_clocks < _RISE_6:
@@ -78,7 +76,6 @@ class S8235A(Secondary):
         pulled_mv[_NEIGHBOURS[tested] - 1] -= self.offset_mv
         return pulled_mv
 
-    @micropython.native
     def _decide(self, dt_us: int) -> int:
         half_clocks = self.half_clocks
         lag_us = 0  # the test current is ours, so it has no sampling lag to make up
@@ -98,7 +95,6 @@ class S8235A(Secondary):
         """CTL acts in every mode, so also during a fault."""
         return Secondary._fault_levels(self) | (CO if self.inputs.levels & _CTL else 0)
 
-    @micropython.native
     def _levels(self) -> int:
         inputs = self.inputs.levels
         co = CO if self.overcharge.cause or inputs & _CTL else 0

@@ -4,7 +4,7 @@ from cellwarden import causes
 from cellwarden.chips.base import CO
 from cellwarden.chips.monitor import DO, MONITOR_INPUTS, Monitor
 from cellwarden.chips.timers import NEVER, Timer
-from cellwarden.compat import const, micropython
+from cellwarden.compat import const
 
 SAMPLE_PERIOD_US = const(512_000)  # whoever drives the chip calls `sense_temperature` this often
 
@@ -56,7 +56,6 @@ class S8255B(Monitor):
         if self.asleep:
             self._was_asleep = True
 
-    @micropython.native
     def _inputs_changed(self, before: int) -> None:
         Monitor._inputs_changed(self, before)
         self.asleep = not self.inputs.levels & _PSI
@@ -77,7 +76,6 @@ class S8255B(Monitor):
         else:
             self._found = ""
 
-    @micropython.native
     def _decide(self, dt_us: int) -> int:
         if self.ratio != self._judged_ratio:
             self._judge_sample()
@@ -104,7 +102,6 @@ class S8255B(Monitor):
         self.tth.clear()
         self._forget_sleep()
 
-    @micropython.native
     def _levels(self) -> int:
         if self.asleep:
             return _PSO

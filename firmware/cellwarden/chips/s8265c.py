@@ -4,7 +4,7 @@ from cellwarden import causes
 from cellwarden.chips.base import CO, Chip
 from cellwarden.chips.secondary import Secondary
 from cellwarden.chips.timers import ABOVE, NEVER, Detector, Timer
-from cellwarden.compat import const, micropython
+from cellwarden.compat import const
 
 _BAL1 = const(4)
 _ALL_BAL = const(31 * _BAL1)
@@ -52,7 +52,6 @@ class S8265C(Secondary):
         self.tcu.delay_us = _TCU_TEST_US if testing else self.tcu_us
         self.overcharge.name = causes.TEST_MODE if testing else causes.OVERCHARGE
 
-    @micropython.native
     def _decide(self, dt_us: int) -> int:
         if self.state == _NORMAL:
             return self._normal(dt_us)
@@ -66,7 +65,6 @@ class S8265C(Secondary):
         self._enter(state)
         return self._decide(0)
 
-    @micropython.native
     def _normal(self, dt_us: int) -> int:
         if self.inputs.levels & _TST:
             return self._go(_TEST_MODE)
@@ -76,7 +74,6 @@ class S8265C(Secondary):
         self.high_lag_us = 0  # tCU starts now, however long the cell has been high
         return self._go(_OFF_PHASE)
 
-    @micropython.native
     def _off_phase(self, dt_us: int) -> int:
         if self.overcharge.cause:
             if self.peak_mv <= self.vcl_mv:
@@ -108,7 +105,6 @@ class S8265C(Secondary):
                 bleeding |= _BAL1 << index
         return bleeding
 
-    @micropython.native
     def _on_phase(self, dt_us: int) -> int:
         if not (self.tcbon.run(True, dt_us, 0) or self.fault):
             return self.tcbon.left_us
@@ -116,7 +112,6 @@ class S8265C(Secondary):
         self.high_lag_us = 0
         return self._go(_OFF_PHASE)
 
-    @micropython.native
     def _test_mode(self, dt_us: int) -> int:
         tst = self.inputs.levels & _TST != 0
         if not self.overcharge.cause:
@@ -128,7 +123,6 @@ class S8265C(Secondary):
         self.overcharge.restart("")
         return self._go(_NORMAL)
 
-    @micropython.native
     def _levels(self) -> int:
         return self.bleeding | (self.co_asserted if self.overcharge.cause else self.co_idle)
 

@@ -34,7 +34,6 @@ class Timer:
             self.elapsed_us = self.delay_us - left_us
             self.left_us = min(self.left_us, left_us)
 
-    @micropython.native
     def run(self, condition: bool, dt_us: int, head_us: int) -> bool:
         if not condition:
             self.elapsed_us = IDLE

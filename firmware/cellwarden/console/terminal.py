@@ -9,13 +9,14 @@ import select
 import sys
 
 from cellwarden.clock import ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.compat import TYPE_CHECKING, const, micropython, ptr8
 from cellwarden.console import replies
 from cellwarden.console.telemetry import Telemetry
 from cellwarden.protect.events import CAPACITY, COUNT_MASK
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from cellwarden.protect.events import EventLog
     from cellwarden.protect.snapshot import Snapshot
@@ -42,7 +43,15 @@ class Console:
         writable.register(sys.stdout, select.POLLOUT)
         self._readable = readable.ipoll
         self._byte = bytearray(1)
-        self._outlet = writable.ipoll, sys.stdout.buffer.write, self._byte
+        # One tuple, because each attribute and each global costs a look-up.
+        self._outlet: Any = (
+            writable.ipoll,
+            sys.stdout.buffer.write,
+            self._byte,
+            any,
+            ticks_us,
+            ticks_diff,
+        )
         self._receiving = False
         self._line = bytearray(_LINE_LIMIT)
         self._length = 0
@@ -65,7 +74,6 @@ class Console:
             self.pump(ticks_us())
             await asyncio.sleep_ms(0 if self.busy else 5)
 
-    @micropython.native
     def look_for_work(self) -> None:
         """Much cheaper than a turn of the task that finds nothing to do."""
         if self._watching:
@@ -98,7 +106,7 @@ class Console:
         elif self._watching and self._events.since(self._next_event):
             self._send_event()
         elif self._queue:
-            self._obey(self._queue.pop(0))
+            self.obey(self._queue.pop(0))
 
     def _send(self, data: "bytes | bytearray", start: int = 0) -> None:
         self._out = data
@@ -124,7 +132,7 @@ class Console:
         self._send(self._events.line(self._next_event).encode())
         self._next_event = (self._next_event + 1) & COUNT_MASK
 
-    def _obey(self, command: bytes) -> None:
+    def obey(self, command: bytes) -> None:
         if command == b"status":
             self._continue(replies.status(self._state, self._events, self._dropped))
         elif command == b"config":
@@ -138,29 +146,35 @@ class Console:
         else:
             self._send(_HELP if command == b"help" else _UNKNOWN)
 
-    @micropython.native
     def pump(self, until_us: int) -> None:
         """Move at least one byte each way if there is one, and more until this tick."""
         if self._sample_due:
             self._sample_due = False
             self._send(self._telemetry.line, self._telemetry.fill())
             return
-        writable, write, byte = self._outlet
-        out, sent, end = self._out, self._sent, self._end
-        while sent < end and _any(writable(0)):
-            byte[0] = out[sent]
-            write(byte)
-            sent += 1
-            if sent == end and (out is not self._telemetry.line or self._more_to_say()):
+        if self._sent < self._end:
+            self._sent = self._write(self._out, self._sent, until_us)
+            done = self._sent == self._end
+            if done and (self._out is not self._telemetry.line or self._more_to_say()):
                 self.wants_turn = True
-            if ticks_diff(until_us, ticks_us()) < _BYTE_US:
-                break
-        self._sent = sent
         while self._receiving:
             self._receiving = self._read()
             if ticks_diff(until_us, ticks_us()) < 2 * _BYTE_US:
                 break
-        self.busy = sent < end or self._receiving
+        self.busy = self._sent < self._end or self._receiving
+
+    @micropython.viper
+    def _write(self, out: object, sent: int, until_us: object) -> int:
+        """Returns how much of `out` has been sent afterwards."""
+        writable, write, byte, some, now_us, between_us = self._outlet
+        source, target, end = ptr8(out), ptr8(byte), int(self._end)
+        while sent < end and some(writable(0)):
+            target[0] = source[sent]  # type: ignore[index]
+            write(byte)
+            sent += 1
+            if int(between_us(until_us, now_us())) < _BYTE_US:
+                break
+        return sent
 
     def _more_to_say(self) -> object:
         return self._queue or self._reply or self._events.count != self._next_event

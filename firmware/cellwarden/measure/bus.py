@@ -7,6 +7,9 @@ from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us
 from cellwarden.compat import TYPE_CHECKING, const
 
+if TYPE_CHECKING:
+    from cellwarden.measure.bus_guard import BusGuard
+
 _GENERAL_CALL = const(0)
 _RESET = b"\x06"
 
@@ -16,13 +19,18 @@ class Bus:
         self._number = number
         self._sda = Pin(sda, Pin.IN, Pin.PULL_UP)
         self._scl = Pin(scl, Pin.IN, Pin.PULL_UP)
+        self._guard = None
+        if port.ESP32:
+            from cellwarden.measure.bus_guard import BusGuard
+
+            self._guard = BusGuard(self.check_idle)
         self.i2c = self._open()
 
-    def _open(self) -> "Transfers":
+    def _open(self) -> "I2C | BusGuard":
         i2c = I2C(
             self._number, sda=self._sda, scl=self._scl, freq=400_000, timeout=port.I2C_TIMEOUT_US
         )
-        return _Guarded(self, i2c) if port.ESP32 else i2c
+        return self._guard.around(i2c) if self._guard else i2c
 
     def check_idle(self) -> None:
         if not self._sda.value():
@@ -55,26 +63,3 @@ class Bus:
         sleep_us(5)
         line.value(1)
         sleep_us(5)
-
-
-class _Guarded:
-    """The ESP32's driver ignores our timeout while SDA is low, and blocks for 100 ms a byte.
-
-    Keep this bytecode: its branches are where the soft interrupts get to run during a sweep.
-    """
-
-    def __init__(self, bus: Bus, i2c: I2C) -> None:
-        self._bus = bus
-        self._i2c = i2c
-
-    def writeto(self, address: int, data: bytes) -> None:
-        self._bus.check_idle()
-        self._i2c.writeto(address, data)
-
-    def readfrom_mem_into(self, address: int, register: int, data: bytearray) -> None:
-        self._bus.check_idle()
-        self._i2c.readfrom_mem_into(address, register, data)
-
-
-if TYPE_CHECKING:
-    Transfers = I2C | _Guarded

@@ -8,9 +8,9 @@ called dwelling. A watch's `review` returns whether it must see the next reading
 
 from cellwarden.chips.timers import ABOVE
 from cellwarden.clock import ticks_add, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const
+from cellwarden.compat import TYPE_CHECKING, const, heap_lock, heap_unlock
 from cellwarden.measure.ads1115 import CONVERSION_US
-from cellwarden.measure.scaling import cell_millivolts
+from cellwarden.measure.scaling import to_millivolts
 from cellwarden.measure.screen import Screen
 
 if TYPE_CHECKING:
@@ -31,8 +31,7 @@ class Reading:
         self.sweep = sweep
         self.terms = terms
         self.screen = Screen(chip)
-        self.cells_mv = [0] * 5  # as measured, plausible or not
-        self.shown_mv = [0] * 5  # as the chip sees them
+        self.cells_mv = [0] * 5  # as the chip sees them, which may be masked or corrected
         self.whole = True  # the sweep was not cut short
         self.dwelt = False
         self.timing = False  # a timer runs that one wrong reading would restart
@@ -40,10 +39,11 @@ class Reading:
         self.stepped_us = ticks_us()  # when the chip's timers were last brought up to date
         self.began_us: list[int | None] = [None, None]  # on the low side, then the high side
         self.idle: Idle = None
+        self._codes, self._scaled_mv = [0] * 5, [0] * 5
 
     def correct(self, cell: int, cell_mv: int) -> None:
-        self.shown_mv[cell] = cell_mv
-        self.chip.sense(self.shown_mv)
+        self.cells_mv[cell] = cell_mv
+        self.chip.sense(self.cells_mv)
 
     def began(self, side: int, at_us: int) -> None:
         """When the condition began that a timer on that side is about to start on."""
@@ -72,7 +72,16 @@ class Reading:
 
     def look(self, cell: int) -> int:
         self.dwelt = True
-        return self.sweep.look(cell, self.idle)
+        heap_unlock()  # watches run with it locked, and a Fault needs it
+        try:
+            return self.sweep.look(cell, self.idle)
+        finally:
+            heap_lock()
 
     def millivolts(self, cell: int, code: int) -> int:
-        return cell_millivolts(code, cell, self.terms, self.cells_mv)
+        """What this cell would read with that code, if the others' stayed as they are."""
+        for index in range(5):
+            self._codes[index] = self.sweep.codes[index]
+        self._codes[cell] = code
+        to_millivolts(self._codes, self.terms, self._scaled_mv)
+        return self._scaled_mv[cell]

@@ -2,7 +2,7 @@
 
 from cellwarden.chips.timers import ABOVE
 from cellwarden.clock import ticks_diff
-from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.compat import TYPE_CHECKING, const, heap_lock, heap_unlock, micropython
 from cellwarden.measure.channels import VC4
 from cellwarden.measure.history import History
 from cellwarden.measure.reading import Reading
@@ -11,6 +11,7 @@ from cellwarden.measure.sweep import WHOLE, Sweep
 from cellwarden.measure.wiring import REVERSED_MV
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from cellwarden.chips.base import Chip
@@ -18,6 +19,18 @@ if TYPE_CHECKING:
     from cellwarden.measure.bus import Bus
 
 _SHORT_DELAY_US = const(16_000)  # too short to finish the sweep before dwelling
+
+
+def _on_the_stack(function: "Callable[[Any], object]", argument: object) -> object:
+    """MicroPython puts a large call frame on the heap, unless the heap is locked.
+
+    Finding room there can take half a millisecond, or start a garbage collection.
+    """
+    heap_lock()
+    try:
+        return function(argument)
+    finally:
+        heap_unlock()
 
 
 class Sampler:
@@ -47,23 +60,22 @@ class Sampler:
         if short:
             from cellwarden.measure.tripwire import Tripwire
 
-            self._tripwire = Tripwire(reading, short)
-            sweep.tripwire = self._tripwire.trips
+            tripwire = Tripwire(reading, short)
+            sweep.tripwire, self._follow_up = tripwire.trips, tripwire.follow_up
         self._remember = History().add
         # One tuple, because each attribute costs a look-up.
-        self._parts = chip, sweep, terms, reading.cells_mv, reading.shown_mv, low_mv
+        self._parts = chip, sweep, terms, reading.cells_mv, low_mv
 
     @micropython.native
     def measure(self, spare: bytes, urgent: "Idle", idle: "Idle") -> None:
         """Give the chip a reading, or raise Fault. The arguments are those of `Sweep.run`."""
-        chip, sweep, terms, cells_mv, shown_mv, low_mv = self._parts
+        chip, sweep, terms, cells_mv, low_mv = self._parts
         if self._careful or spare is not VC4:
             self._take_care(spare)
         cell = sweep.run(spare, urgent, idle)
         if cell == WHOLE and not self.alert:
             to_millivolts(sweep.codes, terms, cells_mv)
-            shown_mv[0], shown_mv[1], shown_mv[2], shown_mv[3], shown_mv[4] = cells_mv
-            chip.sense(shown_mv)
+            chip.sense(cells_mv)
             if chip.high_mv < chip.alarm_mv and chip.low_mv > low_mv:
                 self._remember(chip)
                 return
@@ -83,11 +95,11 @@ class Sampler:
         reading.began_us[0] = reading.began_us[1] = None
         reading.whole = cell == WHOLE
         if cell != WHOLE:
-            self._tripwire.follow_up(cell)
+            _on_the_stack(self._follow_up, cell)
         to_millivolts(self.sweep.codes, reading.terms, reading.cells_mv)
-        reading.screen.copy(reading.cells_mv, reading.shown_mv)
-        reading.chip.sense(reading.shown_mv)
-        watching = self._review()
+        reading.screen.apply(reading.cells_mv)
+        reading.chip.sense(reading.cells_mv)
+        watching = _on_the_stack(Sampler._review, self)
         self._remember(reading.chip)
         if after_dwell and not reading.dwelt:  # it counts twice, or a release would be late
             self._remember(reading.chip)
@@ -100,7 +112,7 @@ class Sampler:
     def _review(self) -> bool:
         reading, watching = self.reading, False
         for watch in self._watches:
-            watching |= watch.review(reading.shown_mv)
+            watching |= watch.review(reading.cells_mv)
         low_us, high_us = reading.began_us
         now_us = self.sweep.ended_us
         reading.chip.low_lag_us = 0 if low_us is None else ticks_diff(now_us, low_us)

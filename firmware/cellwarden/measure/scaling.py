@@ -19,15 +19,6 @@ def terms_in_range(terms: list[list[int]], nominal_gain: int) -> bool:
     )
 
 
-def cell_millivolts(code: int, cell: int, terms: list[list[int]], cells_mv: list[int]) -> int:
-    """One cell's new code, with the cells beneath it as `to_millivolts` last found them."""
-    gain, cross, offset = terms[cell]
-    below_mv = 0
-    for index in range(cell + 1, 5):
-        below_mv += cells_mv[index]
-    return (code * gain + below_mv * cross + offset + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS
-
-
 @micropython.viper
 def to_millivolts(codes: object, terms: object, cells_mv: object) -> int:
     """Fills `cells_mv`, and returns their sum.

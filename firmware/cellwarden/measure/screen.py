@@ -22,20 +22,24 @@ class Screen:
         self._sweeps_left = [0] * 5
         self._chip = chip
 
-    def copy(self, cells_mv: list[int], shown_mv: list[int]) -> None:
-        """Fill `shown_mv` with what the chip may see, or raise WiringFault."""
-        chip, doubted, self.doubt = self._chip, 0, None
+    def apply(self, cells_mv: list[int]) -> None:
+        """Leave in the list what the chip may see, or raise WiringFault."""
+        self.doubt = None
+        if self.lately or not wiring.is_ordinary(cells_mv, self._chip.fitted):
+            self._mask(cells_mv, self._doubted(cells_mv))
+
+    def _doubted(self, cells_mv: list[int]) -> int:
+        chip = self._chip
         try:
             wiring.check(cells_mv, chip.fitted, chip.alarm_mv, chip.vcu_mv)
         except wiring.WiringFault as fault:
             if not chip.fuse:
                 raise fault
-            self.doubt, doubted = fault, fault.doubted
-        shown_mv[0], shown_mv[1], shown_mv[2], shown_mv[3], shown_mv[4] = cells_mv
-        if doubted or self.lately:
-            self._mask(shown_mv, doubted)
+            self.doubt = fault
+            return fault.doubted
+        return 0
 
-    def _mask(self, shown_mv: list[int], doubted: int) -> None:
+    def _mask(self, cells_mv: list[int], doubted: int) -> None:
         """One doubt may come of a change in mid-sweep. After a second, the cell stays hidden."""
         self._twice |= doubted & self.lately
         self.lately = 0
@@ -47,5 +51,5 @@ class Screen:
         self.masked = self._twice | doubted
         for index in range(5):
             if self.masked >> index & 1:
-                shown_mv[index] = min(shown_mv[index], self._chip.alarm_mv)
+                cells_mv[index] = min(cells_mv[index], self._chip.alarm_mv)
                 self._chip.forget()  # a release needs every cell

@@ -187,7 +187,6 @@ class Sweep:
         self._turn = (self._turn + 1) % _TURN_COUNT
         return _TURNS >> self._turn & 1
 
-    @micropython.native
     def _tripped(self, slot: int) -> int:
         codes, incoming = self.codes, self._incoming
         cell = slot

@@ -22,31 +22,28 @@ class Thermistor:
         self.conversion = VC4  # what the next sweep should spend its spare conversion on
         self._vreg = vreg
         self._chip = chip
-        self._wait_us = 0
+        self.wait_us = 0  # until the next sample; the caller counts it down
         self._th_code = 0
         self._strikes = 0
 
-    def after_sweep(self, code: "int | None", dt_us: int) -> None:
-        """`code` is None for a sweep that ended before its spare conversion."""
-        self._wait_us = wait_us = self._wait_us - dt_us
-        if wait_us > 0 or code is None:
-            return
+    def advance(self, code: int) -> None:
+        """Once `wait_us` has run out, after each sweep, with its spare conversion's code."""
         conversion = self.conversion
         if conversion is TH:
             self._th_code = code
             self.conversion = VREG
         elif conversion is VREG:
             self._rest()
-            self._wait_us += self._judge(self._th_code, code)
+            self.wait_us += self._judge(self._th_code, code)
         else:
-            self._wait_us = max(wait_us, -_CARRY_US)
+            self.wait_us = max(self.wait_us, -_CARRY_US)
             self._vreg.value(1)
             self.conversion = TH
 
     def interrupt(self) -> None:
         """After a gap in the sweeps: drop a half-taken sample, and take one as soon as may be."""
         self._rest()
-        self._wait_us = 0
+        self.wait_us = 0
 
     def _rest(self) -> None:
         self._vreg.value(0)

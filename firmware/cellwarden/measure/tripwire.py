@@ -6,7 +6,7 @@ delay has run. So one sample never trips, and the delay is timed from the change
 
 from cellwarden.chips.timers import IDLE
 from cellwarden.clock import ticks_add, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const
+from cellwarden.compat import TYPE_CHECKING, const, micropython
 from cellwarden.measure.ads1115 import CONVERSION_US
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ class Tripwire:
         self._moved_from = [0] * 5
         self._moved_us = [0] * 5
 
+    @micropython.native
     def trips(self, cell: int, code: int) -> bool:
         """Whether a cell that has moved would start one of the short timers."""
         sweep, cell_mv = self._reading.sweep, self._reading.millivolts(cell, code)

@@ -35,17 +35,19 @@ class WiringFault(Fault):
     doubted = 0
 
 
+def is_ordinary(cells_mv: list[int], fitted: int) -> bool:
+    """Quicker than `check`, which finds nothing wrong with such a reading."""
+    for index in range(5):
+        if not (_ZERO_MV if index < fitted else REVERSED_MV) <= cells_mv[index] <= _MAX_CELL_MV:
+            return False
+    return True
+
+
 def check(cells_mv: list[int], fitted: int, alarm_mv: int, vcu_mv: int) -> None:
     """Raises WiringFault, but only if a cell is below REVERSED_MV or above `alarm_mv`.
 
     That is the lowest voltage at which the chip acts on a high cell.
     """
-    for index in range(fitted):
-        if not _ZERO_MV <= cells_mv[index] <= _MAX_CELL_MV:
-            break
-    else:
-        if fitted == 5 or max(cells_mv) <= _MAX_CELL_MV:
-            return
     # An open lowest tap and a dead lowest cell look alike, until the cell above reads high.
     odd = cells_mv[fitted - 1] < _ZERO_MV and cells_mv[fitted - 2] > alarm_mv
     odd = odd or min(cells_mv) < -_ZERO_MV or max(cells_mv) > _MAX_CELL_MV

@@ -15,10 +15,9 @@ if TYPE_CHECKING:
 _TIMERS = const(3)  # a family's pins have at most three different delays
 _SHORTEST_US = const(60)  # or it would ring before the interrupts of edges that are waiting
 _LATE_US = const(40)
-_SLICE_US = const(100)
 
 
-class TimerAlarm:
+class Alarm:
     """For the RP2040. A running timer is never set again: pico-sdk can lose its alarm for good."""
 
     def __init__(self, callback: "Callable[[int], None]") -> None:
@@ -55,33 +54,3 @@ class TimerAlarm:
     def cancel(self) -> None:
         for timer in self._timers:
             timer.deinit()
-
-
-class ScheduledAlarm:
-    """For the ESP32, where MicroPython 1.28 stops the clock at a timer's 255th `init`.
-
-    It waits a little and queues itself again, behind the interrupts of any edges meanwhile.
-    """
-
-    def __init__(self, callback: "Callable[[int], None]") -> None:
-        from micropython import schedule
-
-        self._callback = callback
-        self._schedule = schedule
-        self._wait_us: int | None = None
-        self._on_ring = self._ring
-
-    def set(self, wait_us: int) -> None:
-        queued, self._wait_us = self._wait_us is not None, wait_us
-        if not queued:
-            try:
-                self._schedule(self._on_ring, None)
-            except RuntimeError:  # the queue is full; the main loop reads the pins too
-                self._wait_us = None
-
-    def _ring(self, _: object) -> None:
-        wait_us, self._wait_us = self._wait_us or 0, None
-        self._callback(max(0, min(wait_us, _SLICE_US)))
-
-    def cancel(self) -> None:
-        pass

@@ -1,7 +1,7 @@
 """The latest output changes, in rings that an interrupt can write to."""
 
 from cellwarden import causes
-from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -11,7 +11,7 @@ CAPACITY = const(64)
 TRIP_CAPACITY = const(32)
 COUNT_MASK = const(0x1FFFFFFF)  # counters wrap before they would allocate
 
-_FIELDS = const(7)  # seconds, microseconds, pin, level, cause, cell, value
+_FIELDS = const(5)  # seconds, pin, cause, value; then microseconds, cell and level in one
 _TRIPS = (
     causes.OVERCHARGE,
     causes.OVERDISCHARGE,
@@ -36,7 +36,6 @@ class EventLog:
         self._next_trip = 0
         self._tripped = {"FAULT": False, "CO": False, "DO": False}
 
-    @micropython.native
     def elapse(self, dt_us: int) -> None:
         micros = self.micros + dt_us
         self.seconds += micros // 1_000_000
@@ -46,12 +45,10 @@ class EventLog:
         at = self.count % CAPACITY * _FIELDS
         records = self._records
         records[at] = self.seconds
-        records[at + 1] = self.micros
-        records[at + 2] = pin
-        records[at + 3] = "H" if level else "L"
-        records[at + 4] = cause
-        records[at + 5] = cell
-        records[at + 6] = value
+        records[at + 1] = pin
+        records[at + 2] = cause
+        records[at + 3] = value
+        records[at + 4] = self.micros << 4 | cell << 1 | level
         trip = cause in _TRIPS or (pin == "FAULT" and level and cause != causes.POWER_UP)
         if trip or self._tripped.get(pin):
             self._tripped[pin] = bool(trip)
@@ -88,5 +85,6 @@ class EventLog:
 
     def _line(self, number: int, slot: int) -> str:
         """`E number seconds pin level cause cell value`"""
-        record = self._records[slot * _FIELDS : (slot + 1) * _FIELDS]
-        return "E %d %d.%06d %s %s %s %d %d\n" % tuple([number] + record)
+        seconds, pin, cause, value, rest = self._records[slot * _FIELDS : (slot + 1) * _FIELDS]
+        fields = number, seconds, rest >> 4, pin, "LH"[rest & 1], cause, rest >> 1 & 7, value
+        return "E %d %d.%06d %s %s %s %d %d\n" % fields

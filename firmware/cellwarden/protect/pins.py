@@ -4,8 +4,12 @@ from cellwarden import port, safe
 from cellwarden.chips.timers import NEVER
 from cellwarden.clock import sleep_us, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, micropython
-from cellwarden.protect import alarm
 from cellwarden.protect.lines import MOVED
+
+if port.ESP32:
+    from cellwarden.protect.soft_alarm import SoftAlarm as Alarm
+else:
+    from cellwarden.protect.alarm import Alarm  # type: ignore[assignment]
 
 if TYPE_CHECKING:
     from typing import Any
@@ -30,7 +34,7 @@ class Pins:
         self._events = events
         self._then_us = ticks_us()
         self._busy = self._again = self._decided = self._stopped = self._waited = False
-        self._alarm = (alarm.ScheduledAlarm if port.ESP32 else alarm.TimerAlarm)(self._on_alarm)
+        self._alarm = Alarm(self._on_alarm)
         chip.inputs.shorten(port.LATENCY_US)
         self._record(-1)
 
@@ -48,7 +52,6 @@ class Pins:
 
     # Ctrl-C can land in these two, and MicroPython would swallow it and disable the interrupt.
 
-    @micropython.native
     def _on_edge(self, pin: "Pin") -> None:
         try:
             inputs = self._chip.inputs
@@ -66,13 +69,11 @@ class Pins:
         except BaseException as error:
             self.error = error
 
-    @micropython.native
     def refresh(self) -> None:
         """Bring the outputs up to date after the chip has decided something."""
         self._decided = True
         self.poll()
 
-    @micropython.native
     def poll(self) -> None:
         """Read the control pins and act on them. Any caller may interrupt any other.
 
@@ -118,7 +119,6 @@ class Pins:
             sleep_us(wait_us)
         self._waited = self._again = True
 
-    @micropython.native
     def _write(self, changed: int) -> None:
         self.levels = levels = self.levels ^ changed
         for output in self._outputs:
@@ -127,7 +127,6 @@ class Pins:
             changed >>= 1
             levels >>= 1
 
-    @micropython.native
     def _record(self, changed: int) -> None:
         chip = self._chip
         index = 0

@@ -7,6 +7,7 @@ from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from cellwarden.compat import TYPE_CHECKING, const, micropython
 from cellwarden.measure.channels import VC4
+from cellwarden.measure.scaling import to_millivolts
 from cellwarden.measure.sweep import MAX_AGE_US
 from cellwarden.measure.wiring import WiringFault
 from cellwarden.protect.events import COUNT_MASK
@@ -35,7 +36,7 @@ _LONGEST_PERIOD_US = const(8000)
 _OVERRUN_US = const(1800)  # beyond the shortest sweep seen
 _TRANSFERS_US = const(550)  # of one conversion; a deadline that would fall in them goes first
 _NAP_MS = const(10)
-_SWEEPS_PER_ROUND = const(4)
+_SWEEPS_PER_ROUND = const(6)
 
 
 class Supervisor:
@@ -84,9 +85,9 @@ class Supervisor:
                     feed()
                 if lines.restless:
                     self._tend_lines()
-                if turn == 1:  # one chore a sweep, or together they would stretch it
+                if turn == 0:  # one chore a sweep, or together they would stretch it
                     outputs.poll()  # in case an interrupt was lost
-                elif turn == 3:
+                elif turn == 1 or turn == 4:
                     console.look_for_work()
                 if console.wants_turn:  # a turn of asyncio costs 200 µs
                     await asyncio.sleep_ms(0)
@@ -99,8 +100,8 @@ class Supervisor:
     def _describe(self, whole: bool) -> None:
         state, chip = self._state, self.chip
         state.outputs, state.inputs = self.pins.levels, chip.inputs.levels
-        for index in range(5):
-            state.cells_mv[index] = self.reading.cells_mv[index]
+        # As measured, whatever the chip was shown.
+        to_millivolts(self.reading.sweep.codes, self.reading.terms, state.cells_mv)
         state.ratio = chip.ratio
         if not whole:
             return
@@ -152,7 +153,9 @@ class Supervisor:
         outputs.fresh_until_us = ticks_add(sweep.began_us, MAX_AGE_US)
         fault = None
         if thermistor is not None:
-            thermistor.after_sweep(sweep.spare_code if reading.whole else None, period_us)
+            thermistor.wait_us = wait_us = thermistor.wait_us - period_us
+            if wait_us <= 0 and reading.whole:
+                thermistor.advance(sweep.spare_code)
             fault = thermistor.fault
         if (fault or policy.troubled or sampler.alert) and not policy.accept(period_us, fault):
             self._due = False
@@ -197,11 +200,10 @@ class Supervisor:
         if self.thermistor and lasting:
             self.thermistor.interrupt()
         elif self.thermistor:
-            self.thermistor.after_sweep(None, dt_us)
+            self.thermistor.wait_us -= dt_us
         if self.chip.blind:
             self.reading.stepped_us = now_us
 
-    @micropython.native
     def _idle(self, until_us: int) -> None:
         """Spend the wait for a conversion on a timer that expires soon, or on the console."""
         if self._due:
@@ -209,7 +211,6 @@ class Supervisor:
         elif self._console.busy:
             self._console.pump(until_us)
 
-    @micropython.native
     def _meet_deadline(self, until_us: int) -> None:
         if not self._due:
             return

@@ -1,5 +1,7 @@
 """Loads the stored configuration and calibration, and refuses what the host should have."""
 
+import os
+
 from cellwarden import causes, port
 from cellwarden.causes import Fault
 from cellwarden.chips import FAMILIES, chip_class
@@ -57,9 +59,11 @@ def _check_files(checksums: dict[str, int]) -> None:
     for path, checksum in checksums.items():
         if store.file_checksum(path) != checksum:
             raise Fault(causes.FIRMWARE_MISMATCH, "%s is not the one that was flashed" % path)
-        source = path[:-3] + "py"
-        if path.endswith(".mpy") and store.file_checksum(source) != -1:
-            raise Fault(causes.FIRMWARE_MISMATCH, "%s hides the flashed file" % source)
+    for folder in {path.rpartition("/")[0] for path in checksums}:
+        for name in os.listdir(folder) if folder else ():
+            source = folder + "/" + name
+            if name.endswith(".py") and source[:-2] + "mpy" in checksums:
+                raise Fault(causes.FIRMWARE_MISMATCH, "%s hides the flashed file" % source)
 
 
 def _check_chip(config: "dict[str, Any]") -> None:

@@ -36,8 +36,9 @@ def measure(port: str, parts: list[str], warn: Callable[[str], None]) -> Section
         if loop["virtual"]:
             others = [figure(name, needs="a real or emulated processor") for name in _ON_THE_HEAP]
         else:
+            heap = scripts.parse(remote.execute(scripts.HEAP))
             baseline = scripts.parse(remote.execute(scripts.BASELINE))
-            others = scripts.heap_figures(loop) + scripts.baseline_figures(
+            others = scripts.heap_figures(loop, heap) + scripts.baseline_figures(
                 baseline, loop["mean_us"]
             )
     finally:

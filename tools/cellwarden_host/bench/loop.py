@@ -47,7 +47,9 @@ def loop_figures(config: Config, image: Path, setup: Setup) -> list[Figure]:
         ]
         if "PSI" in config.family.inputs:
             figures += _power_saving(target, setup.board.pins_for(config.family)["PSI"])
-        figures += scripts.heap_figures(_execute(target, scripts.LOOP))
+        figures += scripts.heap_figures(
+            _execute(target, scripts.LOOP), _execute(target, scripts.HEAP)
+        )
         return figures + scripts.baseline_figures(_execute(target, scripts.BASELINE), sweep_us)
 
 
@@ -55,18 +57,18 @@ def source_figures(config: Config, image: Path, setup: Setup) -> list[Figure]:
     """What it costs when `flash` cannot ship .mpy files and the board compiles at each start."""
     with Rp2040Target(setup.spec(), setup.files(config, MAX_CELLS), image) as target:
         decided_us = _boot(target, config, setup)[1]
-        loop = _execute(target, scripts.LOOP)
+        loop, heap = _execute(target, scripts.LOOP), _execute(target, scripts.HEAP)
     return [
         figure("source_sweep", loop["mean_us"] / 1000),
         figure("source_boot", decided_us / 1000),
-        figure("source_heap", loop["heap"] / 1000),
+        figure("source_heap", heap["heap"] / 1000),
     ]
 
 
 def free_heap_figure(config: Config, image: Path, setup: Setup) -> Figure:
     with Rp2040Target(setup.spec(), setup.files(config, MAX_CELLS, "armv6m"), image) as target:
         _boot(target, config, setup)
-        return figure("heap_free", _execute(target, scripts.LOOP)["free"] / 1000)
+        return figure("heap_free", _execute(target, scripts.HEAP)["free"] / 1000)
 
 
 def _boot(target: Target, config: Config, setup: Setup) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The two measurements that run in the board's own interpreter, from its REPL."""
+"""The measurements that run in the board's own interpreter, from its REPL."""
 
 import json
 from typing import Any
@@ -10,22 +10,24 @@ _TAG = "BENCH "
 
 # Runs the real application with `watch` on. The loop feeds the watchdog once a sweep, so a
 # stand-in for the watchdog sees every sweep and no line of the firmware changes.
-_LOOP = """
-def measure(own_bytes, settle=60, sweeps=500):
-    from cellwarden import app, port
+LOOP = """
+import gc, json, sys, time
+from cellwarden import app, port
+
+def measure(settle=60, sweeps=500):
     made = []
     virtual = hasattr(sys, "any_platform")  # its fake hardware allocates
     new_console, set_watchdog = app.Console, port.set_watchdog
     now, between = time.ticks_us, time.ticks_diff
-    count = then = total = worst = heap = free = before = after = 0
+    count = then = total = worst = before = after = 0
 
     def console(events, state):
         made.extend((new_console(events, state), state))
-        made[0]._obey(b"watch")
+        (getattr(made[0], "obey", None) or made[0]._obey)(b"watch")  # or the first release's
         return made[0]
 
     def feed():
-        nonlocal count, then, total, worst, heap, free, before, after
+        nonlocal count, then, total, worst, before, after
         earlier, then = then, now()
         period = between(then, earlier)
         if made[2] is not None:
@@ -40,7 +42,6 @@ def measure(own_bytes, settle=60, sweeps=500):
                 raise KeyboardInterrupt
         elif count == settle // 2:
             gc.collect()
-            heap, free = gc.mem_alloc() - own_bytes, gc.mem_free() + own_bytes
         elif count == settle - 5 and not virtual:
             gc.disable()
             before = gc.mem_alloc()
@@ -64,21 +65,31 @@ def measure(own_bytes, settle=60, sweeps=500):
     else:
         state.refresh(True)
         fault, asleep = state.fault, "power-saving" in state.holders
-    found = {"mean_us": total / sweeps, "worst_us": worst, "heap": heap, "virtual": virtual}
-    found["free"] = free
+    found = {"mean_us": total / sweeps, "worst_us": worst, "virtual": virtual}
     found["allocated"] = (after - before) / (sweeps + 5)
     found["trouble"] = fault or asleep and "power saving" or not after and "Ctrl-C"
     print("\\nBENCH", json.dumps(found))
+
+measure()
 """
-# The script's text and code are on the heap too, and are no part of the firmware.
-LOOP = f"""
-import gc, json, sys, time
-text = {_LOOP!r}
-gc.collect()
-before = gc.mem_alloc()
-exec(text)
-gc.collect()
-measure(gc.mem_alloc() - before + len(text))
+
+# Apart from LOOP and as short as can be, because a script takes up the heap too.
+HEAP = """
+import gc
+from cellwarden import app, port
+class T:
+    n = 0
+    def feed(s):
+        s.n += 1
+        if s.n == 60:
+            gc.collect()
+            print('\\nBENCH {"heap":%d,"free":%d}' % (gc.mem_alloc(), gc.mem_free()))
+            raise KeyboardInterrupt
+port.set_watchdog = lambda _: T()
+try:
+    app.run()
+except KeyboardInterrupt:
+    pass
 """
 
 # What one would write first: five blocking reads, one after another, in floats. It decides
@@ -126,8 +137,8 @@ def parse(printed: str) -> dict[str, Any]:
     raise DeviceError(f"The measurement did not finish on the board: {printed[-300:]!r}")
 
 
-def heap_figures(loop: dict[str, Any]) -> list[Figure]:
-    return [figure("allocated", loop["allocated"]), figure("heap", loop["heap"] / 1000)]
+def heap_figures(loop: dict[str, Any], heap: dict[str, Any]) -> list[Figure]:
+    return [figure("allocated", loop["allocated"]), figure("heap", heap["heap"] / 1000)]
 
 
 def baseline_figures(baseline: dict[str, Any], sweep_us: float) -> list[Figure]:

@@ -11,6 +11,7 @@ from typing import Any
 from cellwarden.storage import store
 from cellwarden_host.boards.board_file import Board
 from cellwarden_host.boards.bundled import FIRMWARE, FIRMWARE_PACKAGE
+from cellwarden_host.boards.shrink import shrink
 from cellwarden_host.errors import CellwardenError, InputError
 from cellwarden_host.parts.catalogue import FAMILIES, Family
 from cellwarden_host.parts.config import MAX_CELLS, Config
@@ -50,13 +51,11 @@ def has_native_emitter(mpy: int) -> bool:
 
 def precompile(sources: Files, architecture: str) -> Files:
     """The package as .mpy files for an mpy-cross architecture; boot.py and main.py stay source."""
-    compiled = {}
-    for name, source in sources.items():
-        if "/" in name:
-            compiled[name.removesuffix(".py") + ".mpy"] = _mpy_cross(name, source, architecture)
-        else:
-            compiled[name] = source
-    return compiled
+    package = shrink({name: source for name, source in sources.items() if "/" in name})
+    return {
+        name.removesuffix(".py") + ".mpy": _mpy_cross(name, source, architecture)
+        for name, source in package.items()
+    } | {name: source for name, source in sources.items() if name not in package}
 
 
 @cache
@@ -66,7 +65,9 @@ def _mpy_cross(name: str, source: bytes, architecture: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         given, made = Path(folder) / "in.py", Path(folder) / "out.mpy"
         given.write_bytes(source)
-        arguments = (f"-march={architecture}", "-s", name, "-o", str(made), str(given))
+        # The board keeps this name and the file's own in memory, so let them be the same.
+        shown = name.removesuffix(".py") + ".mpy"
+        arguments = (f"-march={architecture}", "-s", shown, "-o", str(made), str(given))
         process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         said = process.communicate()[0].decode()
         if process.returncode:

@@ -100,8 +100,8 @@ class Protector:
                 if self._sample_due_us < began_us:
                     self._sample_due_us = began_us + SAMPLE_PERIOD_US
             to_millivolts(meter.cell_codes(), self._stored["terms"], cells_mv)
-            shown_mv = [0] * 5
-            self._screen.copy(cells_mv, shown_mv)
+            shown_mv = cells_mv.copy()
+            self._screen.apply(shown_mv)
             if clock.now_us() - began_us > _MAX_AGE_US:
                 raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         except Fault as fault:

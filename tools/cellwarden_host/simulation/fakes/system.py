@@ -122,6 +122,11 @@ class Micropython:
     def const(self, value: int) -> int:
         return value
 
+    def heap_lock(self) -> None:
+        """Does nothing, because the fake hardware itself allocates."""
+
+    heap_unlock = heap_lock
+
     def schedule(self, function: "Callable[[Any], object]", argument: object) -> None:
         if not self._mcu.interrupt((function, argument, False)):
             raise RuntimeError("schedule queue full")

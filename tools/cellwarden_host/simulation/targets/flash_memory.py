@@ -47,6 +47,12 @@ class FlashMemory:
         data = self.files[self._existing(path)]
         return io.BytesIO(data) if "b" in mode else io.StringIO(data.decode())
 
+    def listdir(self, folder: str) -> list[str]:
+        inside = (
+            path.removeprefix(folder + "/") for path in self.files if path.startswith(folder + "/")
+        )
+        return sorted({path.partition("/")[0] for path in inside})
+
     def rename(self, old: str, new: str) -> None:
         self.before_write()
         self.files[new.lstrip("/")] = self.files.pop(self._existing(old))
