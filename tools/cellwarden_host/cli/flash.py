@@ -102,6 +102,7 @@ def _checked_files(config: Config, wiring: "Board") -> dict[str, bytes]:
 def _confirm(remote: "Remote", part: str) -> None:
     from cellwarden_host.device import checks
     from cellwarden_host.device.link import Link
+    from cellwarden_host.device.liveness import watches_despite_fault
     from cellwarden_host.device.mends import CALIBRATE, Area, mend_for
     from cellwarden_host.device.summary import describe_fault, state_rows, summarise, table
 
@@ -118,7 +119,12 @@ def _confirm(remote: "Remote", part: str) -> None:
         )
     if summary["part"] != part:
         raise DeviceError(f"The board on {remote.port} runs {summary['part']}, not {part}.")
-    if mend:
+    if mend and watches_despite_fault(status):
+        note(
+            f"{part} is flashed. Until this is mended it does not watch the cells in doubt, "
+            f"but the others can fire the fuse. {mend.text}"
+        )
+    elif mend:
         note(f"{part} is flashed. Its outputs stay safe until this is mended. {mend.text}")
     else:
         note(f"{part} is flashed, and protection is running.")

@@ -13,8 +13,8 @@ from cellwarden_host.calibration.fit import CELLS_ON_ADC_A, SAMPLES
 from cellwarden_host.calibration.terms import ONE, Dividers
 from cellwarden_host.device.interruption import Progress
 from cellwarden_host.device.link import Link
+from cellwarden_host.device.liveness import status_liveness
 from cellwarden_host.device.remote import Remote
-from cellwarden_host.device.trust import measures_cells
 from cellwarden_host.errors import DeviceError
 
 Status = dict[str, Any]
@@ -91,14 +91,16 @@ class Subject:
 
 def _check_measuring(status: Status) -> None:
     fault, outputs = status.get("fault"), status.get("outputs", {})
-    if "codes" not in status or not measures_cells(fault):
+    if not fault and causes.POWER_SAVING in status.get("causes", {}).values():
+        raise DeviceError("The board is saving power and measures nothing. Take PSI to H.")
+    if not status_liveness(status).plausible:
         detail = f" ({status['detail']})" if status.get("detail") else ""
         raise DeviceError(
             f"The board cannot measure its cells: {fault}{detail}. "
             "`cellwarden doctor` says how to mend that."
         )
-    if status["inputs"].get("PSI") == "L":
-        raise DeviceError("The board is saving power and measures nothing. Take PSI to H.")
+    if status["inputs"].get("PSI") == "L":  # only the fault keeps it awake
+        raise DeviceError("Once calibrated, the board would be saving power. Take PSI to H.")
     if causes.BALANCING in status["causes"].values():
         bleeding = ", ".join(pin for pin in outputs if status["causes"].get(pin) == "balancing")
         raise DeviceError(

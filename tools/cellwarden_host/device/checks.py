@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cellwarden import VERSION, causes
 from cellwarden_host.calibration.terms import ONE
+from cellwarden_host.device.liveness import status_liveness
 from cellwarden_host.device.mends import CALIBRATE, Area, mend_for
 from cellwarden_host.device.stored import allowed_temps_c
 from cellwarden_host.device.summary import Summary, describe_fault
@@ -200,8 +201,9 @@ def from_samples(samples: Sequence[Reply], summary: Summary, config: Reply) -> I
     """Every check that needs live readings."""
     addresses = config["i2c"]["addresses"]
     yield running_resolution(addresses, samples)
-    if summary["fault"] and mend_for(summary["fault"]).area is Area.taps:
-        yield Finding(Area.adcs, Result.ok, _both(addresses))  # each such sweep counts as failed
+    if not status_liveness(samples[-1]).plausible:
+        # A bad tap is no fault of the ADCs, though its sweeps may count as failed.
+        yield Finding(Area.adcs, Result.ok, _both(addresses))
         return
     yield running_adcs(addresses, samples)
     yield taps(samples[-1], config)

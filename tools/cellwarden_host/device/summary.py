@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cellwarden import causes
-from cellwarden_host.device.mends import Area, mend_for
+from cellwarden_host.device.liveness import status_liveness
+from cellwarden_host.device.mends import mend_for
 from cellwarden_host.device.stored import stored_ntc
 from cellwarden_host.records import RATIO_SCALE
 
@@ -15,13 +15,9 @@ Summary = dict[str, Any]
 def summarise(status: dict[str, Any], config: dict[str, Any]) -> Summary:
     fault = status.get("fault")
     mend = mend_for(fault) if fault else None
-    asleep = causes.POWER_SAVING in status.get("causes", {}).values()
-    measuring = "cells_mv" in status and not asleep and fault != causes.POWER_UP
-    if mend and (mend.area in (Area.adcs, Area.timing) or fault == causes.ADC_ZEROS):
-        measuring = False
-    # The thermistor is sampled only between good sweeps.
+    live = status_liveness(status)
     ratio = status.get("ratio", -1)
-    has_temp = measuring and ratio >= 0 and (not mend or mend.area is Area.calibration)
+    has_temp = live.temperature and ratio >= 0
     sweeps, failures, overruns = status.get("sweeps", (0, 0, 0))
     period_us, worst_period_us = status.get("period_us", (0, 0))
     return {
@@ -33,7 +29,7 @@ def summarise(status: dict[str, Any], config: dict[str, Any]) -> Summary:
         "fault": fault,
         "detail": status.get("detail") or None,
         "mend": mend.text if mend else None,
-        "measuring": measuring,
+        "measuring": live.cells,
         "cells_v": [mv / 1000 for mv in status.get("cells_mv", [])[: status.get("cells")]],
         "temp_c": round(stored_ntc(config).temp_at(ratio / RATIO_SCALE), 1) if has_temp else None,
         "outputs": status.get("outputs", {}),
@@ -65,7 +61,7 @@ def describe_fault(summary: Summary) -> str:
 
 def state_rows(summary: Summary) -> dict[str, str]:
     """What the protector sees and does."""
-    why = {} if summary["fault"] else summary["causes"]
+    why = {pin: cause for pin, cause in summary["causes"].items() if cause != summary["fault"]}
     cells = "  ".join(f"{cell_v:.3f}" for cell_v in summary["cells_v"])
     doubt = "" if summary["calibrated"] else " (uncalibrated)"
     if not summary["measuring"]:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from cellwarden.causes import Fault
+from cellwarden.causes import SEL_PROHIBITED, Fault
 from cellwarden.measure import wiring
+from cellwarden_host.device.liveness import liveness
 from cellwarden_host.device.monitor.state import State
-from cellwarden_host.device.trust import lacks_calibration
 from cellwarden_host.errors import DeviceError, InputError
 
 
@@ -29,7 +29,11 @@ class StimulusLog:
     def add(self, state: State) -> None:
         """Samples that the board itself does not believe are left out."""
         sample = state.sample
-        if not sample or (state.fault and not lacks_calibration(state.fault)):
+        # Rows of a sleeping board stay, because a replay must see PSI fall.
+        live = liveness(state.fault, power_saving=False)
+        if not (sample and live.plausible and live.temperature):
+            return
+        if state.fault == SEL_PROHIBITED:  # the number of cells, and so of columns, is unknown
             return
         try:  # FAULT follows a broken lead only after some milliseconds
             vcu_mv = state.config["chip"]["vcu_mv"]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from cellwarden.chips.base import FAULT
 from cellwarden_host.boards.protocol import Sample
+from cellwarden_host.device.liveness import Liveness, liveness, watches_despite_fault
 from cellwarden_host.device.stored import stored_family, stored_ntc
-from cellwarden_host.device.trust import THERMISTOR_FAULTS, measures_cells
 from cellwarden_host.parts.catalogue import Family
 from cellwarden_host.records import Event
 
@@ -49,8 +49,10 @@ class State:
         return self.causes.get("FAULT", "fault")
 
     @property
-    def asleep(self) -> bool:
-        return not self.fault and self.inputs().get("PSI") == "L"
+    def live(self) -> Liveness:
+        if not self.sample:
+            return Liveness()
+        return liveness(self.fault, power_saving=self.inputs().get("PSI") == "L")
 
     def outputs(self) -> dict[str, str]:
         if not self.sample:
@@ -68,16 +70,10 @@ class State:
 
     def cells_mv(self) -> tuple[int, ...]:
         """Empty unless they are live: a board that cannot measure repeats its last readings."""
-        miswired = "-VC" in (self.fault or "")
-        if not self.sample or self.asleep or not (measures_cells(self.fault) or miswired):
-            return ()
-        return self.sample.cells_mv[: self.cells]
+        return self.sample.cells_mv[: self.cells] if self.sample and self.live.cells else ()
 
     def temp_c(self) -> float | None:
-        live = (
-            self.cells_mv() and measures_cells(self.fault) and self.fault not in THERMISTOR_FAULTS
-        )
-        if not (live and self.sample and self.sample.ratio is not None):
+        if not (self.live.temperature and self.sample and self.sample.ratio is not None):
             return None
         return stored_ntc(self.config).temp_at(self.sample.ratio)
 
@@ -99,7 +95,7 @@ class State:
 
     def timers(self) -> dict[str, tuple[float, float]]:
         """Seconds gone and in all, carried on from the latest status."""
-        if not self.sample or self.fault:
+        if not self.sample or (self.fault and not watches_despite_fault(self.status)):
             return {}
         since_s = self.time_s - self.status_time_s
         return {
