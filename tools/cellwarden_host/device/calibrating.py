@@ -23,16 +23,18 @@ _FILE = store.file_name("calibration")
 _STEADY_MV = 8  # from lowest to highest; the ADC's own noise spans about 2 mV
 _ADCS_AGREE = 0.01  # their datasheet allows each a gain error of 0.15 %
 
-# Both ADCs convert at once, so that a moving VC4 cancels.
+# For the board, which may run any release, so it imports nothing of the firmware.
+# Both ADCs convert at once, so that a moving VC4 cancels. The two writes each start one conversion
+# at ±2.048 V and 860 samples a second: of AIN2 on ADC A, and of AIN0 on ADC B.
 _COMPARE_ADCS = """\
-from cellwarden.measure.ads1115 import AIN0, AIN2, command
-from cellwarden.measure.bus import Bus
 import time
-i2c, word, sums = Bus({bus:d}, {sda:d}, {scl:d}).i2c, bytearray(2), [0, 0]
+from machine import I2C, Pin
+sda, scl = (Pin(gpio, Pin.IN, Pin.PULL_UP) for gpio in ({sda:d}, {scl:d}))
+i2c, word, sums = I2C({bus:d}, sda=sda, scl=scl, freq=400000), bytearray(2), [0, 0]
 for _ in range({samples}):
     time.sleep_ms(3)
-    i2c.writeto({a:d}, command(AIN2))
-    i2c.writeto({b:d}, command(AIN0))
+    i2c.writeto({a:d}, b"\\x01\\xe5\\xe3")
+    i2c.writeto({b:d}, b"\\x01\\xc5\\xe3")
     time.sleep_ms(3)
     for index, address in enumerate(({a:d}, {b:d})):
         i2c.readfrom_mem_into(address, 0, word)
