@@ -1,11 +1,7 @@
 """`monitor` against virtual boards."""
 
-import csv
 import os
 import re
-import signal
-import subprocess
-import sys
 import threading
 from contextlib import ExitStack, closing, contextmanager, suppress
 
@@ -18,28 +14,10 @@ from cellwarden_host.device.virtual.board import Hardware, VirtualBoard
 from cellwarden_host.device.virtual.control import request
 from cellwarden_host.parts.config import load_config
 from cellwarden_host.simulation.engines import Setup
+from helpers.monitoring import monitoring, rows
 from helpers.virtual import serving, wait_until
 
 PART = "S-8255BAB"  # VCU 4.25 V, VCL 4.15 V, tCU 1 s
-
-
-@contextmanager
-def monitoring(port, *arguments, stdout):
-    command = [sys.executable, "-m", "cellwarden_host", "monitor", "--port", port, *arguments]
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
-    with subprocess.Popen(
-        command,
-        stdout=stdout,
-        env=environment,
-        # A background job ignores Ctrl-C, and its children would too.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        try:
-            yield
-            process.send_signal(signal.SIGINT)
-            assert process.wait(20) == 0
-        finally:
-            process.kill()
 
 
 @contextmanager
@@ -47,10 +25,6 @@ def plugged_in(link, cells_v):
     files = Setup().files(load_config(PART), len(cells_v))
     with VirtualBoard(link, cells_v, Hardware(), files) as board, serving(board.serve):
         yield
-
-
-def rows(log):
-    return list(csv.DictReader(log.read_text().splitlines())) if log.exists() else []
 
 
 def screen(watcher, until, width=80):
