@@ -45,7 +45,7 @@ def serving(serve):
         thread.join(10)
 
 
-class RunningBoard:
+class ServedBoard:
     def __init__(self, link, board):
         self.link = link
         self.port = str(link)
@@ -102,7 +102,7 @@ def virtual_board(tmp_path_factory):
             virtual = VirtualBoard(link, cells_v, Hardware(**hardware), edit_files(files))
             running.enter_context(virtual)
             running.enter_context(serving(virtual.serve))
-            started = RunningBoard(link, virtual)
+            started = ServedBoard(link, virtual)
             if part and wait:
                 started.wait_for(lambda status: status["fault"] != "power-up")
             return started
