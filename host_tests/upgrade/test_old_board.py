@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host.boards.deployment import firmware_sources, has_native_emitter
 from cellwarden_host.parts.catalogue import S8255B
 from cellwarden_host.simulation.targets.micropython import interpreter_mpy

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellwarden import store
+from cellwarden.storage import store
 from cellwarden_host import replay
 from cellwarden_host.boards.board_file import load_board
 from cellwarden_host.boards.deployment import stored_config
