@@ -96,7 +96,7 @@ def test_only_with_a_fuse_are_the_other_cells_watched_during_a_wiring_fault(setu
     timing, tripped = after_overcharge(50 * MS), after_overcharge(3 * S)
     assert timing["fault"] == tripped["fault"] == "open-VC4"
     assert watches_despite_fault(timing) == watches_despite_fault(tripped) == fuse
-    assert ("tCU" in monitored(timing, config).timers()) == fuse
+    assert bool(monitored(timing, config).timers()) == fuse  # tCU, or the S-8265C's tBU before it
     assert ("CO H (overcharge)" in state_rows(summarise(tripped, config))["outputs"]) == fuse
 
 
