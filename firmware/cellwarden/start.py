@@ -26,11 +26,10 @@ if TYPE_CHECKING:
 # methods that run in every sweep or interrupt are stored there, which halves the cost of a call.
 # A method that takes more than four arguments would then allocate.
 _HOT_METHODS = (
-    "sense", "step", "control", "levels", "explain", "holder", "_decide",
-    "_levels", "_holder", "_inputs_changed", "_cell_behind", "_watch_cells", "_voltage_levels", "_normal",
-    "_off_phase", "_on_phase", "update", "run", "measure", "read",
-    "note_edge", "refresh", "poll", "_pass", "_write", "_record", "elapse",
-    "look_for_work", "pump", "_step",
+    "sense", "step", "control", "levels", "explain", "holder", "_decide", "_levels", "_holder",
+    "_inputs_changed", "_cell_behind", "_watch_cells", "_voltage_levels", "_normal", "_off_phase",
+    "_on_phase", "update", "run", "measure", "read", "note_edge", "refresh", "poll", "_pass",
+    "_write", "_record", "elapse", "look_for_work", "pump", "_step",
 )  # fmt: skip
 
 # Modules that `app` and `safe` go on using by name.

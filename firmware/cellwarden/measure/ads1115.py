@@ -25,8 +25,8 @@ _CONFIG = const(1)
 _START = const(0x80)  # reads back as "done"
 _860_SPS_NO_COMPARATOR = const(0xE3)
 
-# Each takes over 100 µs. They are counted, not timed, so that an interrupt is no frozen ADC.
-_MOST_POLLS = const(16)
+# From the first poll, because an interrupt may have come between noting a start and making it.
+_TIMEOUT_US = const(1500)
 _SHORTEST_CONVERSION_US = const(1000)
 _HALF_A_CONVERSION_US = const(400)
 _STILL_CODES = const(6)  # 4.5 mV at a cell; a result that moves further is read twice
@@ -152,9 +152,8 @@ class Ads1115:
 
     def _ask_again(self, read: "Read", word: bytearray, polls: int) -> None:
         state = self.state
-        if polls > _MOST_POLLS:
-            self.needs_reset = True
-            raise adc_fault(self.address, 1, causes.ADC_FROZEN)
+        if polls == 1:
+            self._polled_us = ticks_us()
         if not self._is_set(word):
             read(self.address, _CONFIG, word)  # it may have been corrupted on the way here
             if not self._is_set(word):
@@ -163,7 +162,12 @@ class Ads1115:
             return
         if state[_WAIT_US] < LONGEST_CONVERSION_US:
             state[_WAIT_US] += 30
+        # Timed before the read, so that a pause after it is not taken for a frozen ADC.
+        overdue = ticks_diff(ticks_us(), self._polled_us) > _TIMEOUT_US
         read(self.address, _CONFIG, word)
+        if overdue and not word[0] & _START:
+            self.needs_reset = True
+            raise adc_fault(self.address, 1, causes.ADC_FROZEN)
 
     def _absent(self) -> Fault:
         self._bus.check_idle()

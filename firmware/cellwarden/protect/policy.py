@@ -66,11 +66,12 @@ class Policy:
         chip.forget()
         implausible = isinstance(fault, WiringFault)
         self._failures += _IMPLAUSIBLE_SWEEP if implausible else _FAILED_SWEEP
-        if self._has_lasted(dt_us) or self._failures >= _TALLY_LIMIT:
+        repeated = self._failures > _FAILED_SWEEP
+        if (self._has_lasted(dt_us) and repeated) or self._failures >= _TALLY_LIMIT:
             self._failures = 0
             self.distrust(fault)
             return True
-        if self._failures > _FAILED_SWEEP and chip.blind and chip.fault != causes.POWER_UP:
+        if repeated and chip.blind and chip.fault != causes.POWER_UP:
             self.distrust(self.fault or fault)  # the second of good sweeps starts again
         return False
 

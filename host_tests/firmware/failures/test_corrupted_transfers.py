@@ -5,6 +5,7 @@ import pytest
 from helpers.running_board import HEALTHY, MS, RunningBoard, S
 
 BITS = 31  # of the address, the pointer and the data
+START_BIT = 15
 TRANSFERS = 26  # more than any sweep has
 TCU_US = {"S-8255BAB": 1 * S, "S-8235AAA": 1 * S, "S-8265CAA": 512 * MS}  # tBU + tCU for the last
 
@@ -16,6 +17,7 @@ TCU_US = {"S-8255BAB": 1 * S, "S-8235AAA": 1 * S, "S-8265CAA": 512 * MS}  # tBU 
 def test_no_flipped_bit_moves_an_output_or_restarts_a_timer(setup, kind, cell):
     overcharged = (*HEALTHY[:cell], 4400, *HEALTHY[cell + 1 :])
     flips = [(ahead, bit) for ahead in range(TRANSFERS) for bit in range(BITS)]
+    flips += [(ahead, START_BIT) for ahead in range(TRANSFERS)] * 5  # to meet every conversion
     with RunningBoard(setup, kind) as board:
         board.start()
         while flips:

@@ -14,7 +14,7 @@ from helpers.running_board import OVERCHARGED, RunningBoard, edited
 # name: (module, pattern, replacement, test, its arguments)
 GUARDS = {
     "conversion timeout": (
-        "measure/ads1115.py", r"_MOST_POLLS = const\(\d+\)", "_MOST_POLLS = 10**8",
+        "measure/ads1115.py", r"_TIMEOUT_US = const\(\d+\)", "_TIMEOUT_US = 10**8",
         measurement.test_a_failed_adc_is_safe_within_50_ms_at_any_phase, "adc-frozen",
     ),
     "bus timeout": (
@@ -34,11 +34,11 @@ GUARDS = {
         measurement.test_a_device_stuck_in_mid_byte_is_clocked_free, True,
     ),
     "patience with one failure": (
-        "protect/policy.py", r"if self._has_lasted\(dt_us\)", "if True",
+        "protect/policy.py", r"self._has_lasted\(dt_us\) and repeated", "True",
         measurement.test_one_lost_transfer_or_reset_trips_nothing, "lost-transfer",
     ),
     "refusal of a late result": (
-        "measure/ads1115.py", r"_SHORTEST_CONVERSION_US = const\(\d+\)", "_SHORTEST_CONVERSION_US = 10**8",
+        "measure/ads1115.py", r"elif not repeated and .*:", "elif False:",
         measurement.test_no_reading_is_credited_to_the_wrong_cell, "pause",
     ),
     "wait for an idle ADC": (
@@ -137,7 +137,7 @@ GUARDS = {
         runtime.test_boot_py_makes_safe_what_a_soft_reset_left_on,
     ),
     "poll before a write": (
-        "console/terminal.py", r"_any\(writable\(0\)\)", "True",
+        "console/terminal.py", r"some\(writable\(0\)\)", "True",
         runtime.test_the_host_cannot_change_a_trip_time, "host-stalled",
     ),
     "limit on a line": (

@@ -55,7 +55,8 @@ class _Interpreter:
         self.modules: dict[str, Any] = {}
 
     def restart(self) -> dict[str, Any]:
-        self.modules = self._stock["sys"].modules = self._stock | {"asyncio": EventLoop(self._mcu)}
+        self.modules = self._stock | {"asyncio": EventLoop(self._mcu)}
+        vars(self.modules["sys"])["modules"] = self.modules
         return {"__name__": "__main__", "__builtins__": self._builtins}
 
     def source(self, path: str) -> str | None:
