@@ -156,6 +156,7 @@ class Judge:
         """While a board with a fuse must watch its cells. Wiring faults do not stop it."""
         truth = self.truth
         blinding = truth.fault(lambda fault: fault != "none" and not taps.is_tap_fault(fault))
+        blinding |= when(truth.seen, taps.like_a_stuck_adc)
         blind = (blinding | truth.crashed).extended(RECOVERY_US) | truth.starts.extended(BOOT_US)
         return ~(blind & self.faulted)
 

@@ -9,6 +9,10 @@ from campaign.spans import Spans, steps
 _NEAR_ZERO_MV = 250  # a tap this low may be taken for an open one; a cell at 0.3 V may not
 _IMPOSSIBLE_MV = -700  # no swap explains a reading if the cell would have to be below this
 _DEAD_MV = 50
+# An open tap that leaks, or is open only part of the time, reads above 0 V. It is suspect when the
+# cell above it reads what no single cell gives.
+_LEAKING_MV, _TWO_CELLS_MV = 600, 5000
+_LOOSE_MV, _OUT_OF_RANGE_MV = 1700, 6200
 
 
 def is_tap_fault(fault):
@@ -52,13 +56,24 @@ def levels_mv(pack):
         yield tuple(map(sum, zip(pack.cells_mv, pack.ripple.swings_mv, strict=True)))
 
 
+def like_a_stuck_adc(pack):
+    """ADC A reads cell 3 inverted, so these give it the same code three times."""
+    return any(
+        max(first, second, -third) - min(first, second, -third) < 5
+        for first, second, third, *_ in levels_mv(pack)
+    )
+
+
 def _suspects(cells_mv, fitted):
     """The cells, counted from 0, that touch a tap which these readings make suspect."""
     if max(map(abs, cells_mv[:3])) < _DEAD_MV:  # which is also what a dead ADC reads
         return set(range(fitted))
     found = set()
     for index, tap_mv in enumerate(_taps_mv(cells_mv)[:fitted]):
-        if tap_mv < _NEAR_ZERO_MV:
+        above_mv = cells_mv[index - 1] if index else 0
+        leaks = tap_mv <= _LEAKING_MV and above_mv > _TWO_CELLS_MV
+        loose = _LEAKING_MV <= cells_mv[index] <= _LOOSE_MV and above_mv > _OUT_OF_RANGE_MV
+        if tap_mv < _NEAR_ZERO_MV or leaks or loose:
             found |= {index - 1, index}
         if cells_mv[index] < 0:
             found |= {index - 1, index}

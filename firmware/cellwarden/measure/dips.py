@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cellwarden.measure.reading import Reading
 
 _DIP_LIMIT_US = const(19_900)  # a dip of 20 ms must restart tCU, so a dwell may not outlast one
+_GONE_SWEEPS = const(4)  # in which only other cells were above the limit
 _NONE = const(-1)
 
 
@@ -22,7 +23,7 @@ class DipWatch:
         self._dip = dip
         self._cell = _NONE  # the one that has lately been furthest above the limit
         self._latest = _NONE  # the one that was last seen there
-        self._excess_mv = 0
+        self._excess_mv = self._unseen = 0
         self._dwelt = False
 
     def review(self, cells_mv: list[int]) -> bool:
@@ -37,8 +38,14 @@ class DipWatch:
         elif excess_mv > 0:
             self._latest = latest = cells_mv.index(detector.limit_mv + excess_mv)
             self._excess_mv -= 1 + (self._excess_mv >> 3)
-            if cell == _NONE or excess_mv >= self._excess_mv:
-                cell, self._excess_mv = latest, excess_mv
+            self._unseen = 0 if cells_mv[cell] > detector.limit_mv else self._unseen + 1
+            if (
+                cell == _NONE
+                or dwelt
+                or self._unseen > _GONE_SWEEPS
+                or excess_mv >= self._excess_mv
+            ):
+                cell, self._excess_mv, self._unseen = latest, excess_mv, 0
             if idle:
                 reading.changed(ABOVE, latest)
         elif dwelt or idle or cell == _NONE or reading.screen.masked >> cell & 1:

@@ -17,6 +17,7 @@ _PULSE_MEMORY_SWEEPS = const(200)
 # Noise must not restart a timer: a cell that is only this far inside has to stay there a while.
 _NOISE_MV = const(30)
 _NOISE_SWEEPS = const(3)
+_EMPTY_MV = const(600)  # an open tap reads this too, so one more sweep must agree
 _NONE = const(-1)
 
 
@@ -85,6 +86,8 @@ class ExpiryWatch:
         # timer running. One sample inside then proves nothing, but a mean inside does.
         cell_mv = self._reading.dwell(cell, limit_mv, 0 if self._cleared else inwards, longest_us)
         self._latest = cell
+        if cell_mv < _EMPTY_MV and detector.timer.elapsed_us == IDLE:
+            return
         if self.is_past(cell, cell_mv):
             detector.timer.may_expire = self._left_us() < _CHECK_FROM_US
             self._vouched = True

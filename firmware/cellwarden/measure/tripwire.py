@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cellwarden.measure.reading import Reading
 
 _INTO_GAP_US = const(1450)  # about the middle of the time between two conversions of a cell
+_FURTHEST_INTO_GAP_US = const(2400)
 _LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
 _STEADY_CODES = const(16)
 _TWO_LOOKS_US = const(3300)
@@ -64,6 +65,8 @@ class Tripwire:
                 onset_us = first_us
         reading.began(detector.side, onset_us)
         spare_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us) - _DECIDING_US
+        if reading.recent_pulses:
+            spare_us += _TWO_LOOKS_US
         # Two more looks, unless a clean step is known to have come too long ago for that.
         late = ticks_diff(first_us, onset_us) > _LATE_US and abs(first - settled) <= _STEADY_CODES
         watch.check(cell, max(spare_us, 0 if late else _TWO_LOOKS_US))
@@ -78,9 +81,11 @@ class Tripwire:
             if after_us > 0:
                 return ticks_add(previous_us, CONVERSION_US - after_us)
         after_us = _share_us(previous, first, settled)
+        into_gap_us = _INTO_GAP_US
         if after_us < CONVERSION_US * 15 // 16:
-            return ticks_add(first_us, CONVERSION_US - after_us)
-        return ticks_add(previous_us, CONVERSION_US + _INTO_GAP_US)
+            # Ripple can look the same, so never place it later than the delay's tolerance allows.
+            into_gap_us = min(ticks_diff(first_us, previous_us) - after_us, _FURTHEST_INTO_GAP_US)
+        return ticks_add(previous_us, CONVERSION_US + into_gap_us)
 
 
 def _share_us(before: int, during: int, after: int) -> int:
