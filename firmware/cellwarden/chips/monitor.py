@@ -43,15 +43,13 @@ class Monitor(Chip):
         if self.inputs.levels & _SEL == _SEL:
             self.distrust(causes.SEL_PROHIBITED)
             return NEVER
-        trough_mv, v0inh_mv = self.trough_mv, self.v0inh_mv
-        self.zero_volt = (
-            trough_mv <= v0inh_mv and v0inh_mv > 0 and (self.zero_volt or self.low_mv <= v0inh_mv)
-        )
+        if self.v0inh_mv:
+            self.zero_volt = (self.trough_mv if self.zero_volt else self.low_mv) <= self.v0inh_mv
         charge_us = self.overcharge.update(
             self.high_mv, self.peak_mv <= self.vcl_mv, dt_us, self.high_lag_us
         )
         discharge_us = self.overdischarge.update(
-            self.low_mv, trough_mv >= self.vdu_mv, dt_us, self.low_lag_us
+            self.low_mv, self.trough_mv >= self.vdu_mv, dt_us, self.low_lag_us
         )
         return charge_us if charge_us < discharge_us else discharge_us
 

@@ -84,16 +84,19 @@ class S8255B(Monitor):
             if self.asleep:
                 return NEVER
         left_us = self._watch_cells(dt_us)
-        found, latched, tth = self._found, self.temperature, self.tth
-        if not (found or latched) and tth.left_us == NEVER:
-            return left_us  # in range, and tTH is not running
-        if tth.run((not found) != (not latched), dt_us, 0):
-            tth.clear()
+        if self._found or self.temperature or self.tth.left_us != NEVER:
+            return min(left_us, self._watch_temperature(dt_us))
+        return left_us
+
+    def _watch_temperature(self, dt_us: int) -> int:
+        """tTH runs while the latest sample disagrees with the latch, in either direction."""
+        found, latched = self._found, self.temperature
+        if self.tth.run((not found) != (not latched), dt_us, 0):
+            self.tth.clear()
             self.temperature = found
         elif found and latched:
             self.temperature = found
-        tth_us = tth.left_us
-        return left_us if left_us < tth_us else tth_us
+        return self.tth.left_us
 
     def _clear_for_power_saving(self) -> None:
         self.overcharge.restart("")

@@ -75,7 +75,7 @@ class ExpiryWatch:
         early = timer.elapsed_us > _SWEPT_LONG_US and not self._vouched
         if not (early or self._left_us() < _CHECK_FROM_US):
             self._cleared = 0
-        elif not reading.dwelt:
+        elif not (reading.dwelt or self._must_wait(reading.cells_mv[cell])):
             brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
             self.check(cell, _BRIEF_DWELL_US if brief else DWELL_US)
 
@@ -84,9 +84,14 @@ class ExpiryWatch:
         limit_mv, inwards = detector.limit_mv - detector.side * _NOISE_MV, -detector.side
         # With a second cell past the limit, the two may be taking turns, which keeps the IC's
         # timer running. One sample inside then proves nothing, but a mean inside does.
-        cell_mv = self._reading.dwell(cell, limit_mv, 0 if self._cleared else inwards, longest_us)
+        side = 0 if self._cleared else inwards
+        self.judge(cell, self._reading.dwell(cell, limit_mv, side, longest_us))
+
+    def judge(self, cell: int, cell_mv: int) -> None:
+        """Act on what a dwell has found."""
+        detector = self.detector
         self._latest = cell
-        if cell_mv < _EMPTY_MV and detector.timer.elapsed_us == IDLE:
+        if self._must_wait(cell_mv):
             return
         if self.is_past(cell, cell_mv):
             detector.timer.may_expire = self._left_us() < _CHECK_FROM_US
@@ -95,6 +100,9 @@ class ExpiryWatch:
         else:
             self._cleared |= 1 << cell
             self.note_pulses()
+
+    def _must_wait(self, cell_mv: int) -> bool:
+        return cell_mv < _EMPTY_MV and self.detector.timer.elapsed_us == IDLE
 
     def note_pulses(self) -> None:
         self._reading.recent_pulses = _PULSE_MEMORY_SWEEPS

@@ -43,7 +43,8 @@ class Sampler:
         self.alert = self._careful = False  # the next reading goes the long way
         self._watches: list[Any] = []
         short, low_mv = [], REVERSED_MV
-        for detector in chip.detectors:
+        # One reading has time for one dwell, and the shortest delay needs it most.
+        for detector in sorted(chip.detectors, key=lambda each: each.timer.delay_us):
             if detector.timer.dip:
                 from cellwarden.measure.dips import DipWatch
 

@@ -171,6 +171,7 @@ class Sweep:
         if ticks_diff(self.ended_us, self.began_us) > MAX_AGE_US:
             raise Fault(causes.OVERRUN, "a sweep took too long to be trusted")
         if -1 <= code <= 1 and abs(self.codes[cell]) > _SHORTED_CODES:
+            self.codes[cell] = 0
             raise liveness.adc_fault(adc.address, 0, causes.ADC_ZEROS)
         return -code if cell == 2 else code
 
@@ -192,8 +193,7 @@ class Sweep:
         cell = slot
         while cell < 5:
             code = -incoming[2] if cell == 2 else incoming[cell]
-            change = code - codes[cell]
-            moved = change > _MOVED_CODES or change < -_MOVED_CODES
+            moved = not -_MOVED_CODES <= code - codes[cell] <= _MOVED_CODES
             # A stuck ADC may repeat an unused cell, which only a whole sweep shows.
             if moved and abs(code) > _SHORTED_CODES and self.tripwire(cell, code):  # type: ignore[misc]
                 codes[cell] = code

@@ -18,7 +18,7 @@ _FURTHEST_INTO_GAP_US = const(2400)
 _LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
 _STEADY_CODES = const(16)
 _TWO_LOOKS_US = const(3300)
-_LATE_US = const(2900)
+_TOLERANCE_US = const(2400)
 _DECIDING_US = const(1300)  # from the end of a dwell until the chip has the reading
 
 
@@ -64,12 +64,19 @@ class Tripwire:
             if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
                 onset_us = first_us
         reading.began(detector.side, onset_us)
-        spare_us = detector.timer.delay_us - ticks_diff(ticks_us(), onset_us) - _DECIDING_US
+        delay_us, now_us = detector.timer.delay_us - _DECIDING_US, ticks_us()
+        dwell_us = max(delay_us - ticks_diff(now_us, onset_us), _TWO_LOOKS_US)
         if reading.recent_pulses:
-            spare_us += _TWO_LOOKS_US
-        # Two more looks, unless a clean step is known to have come too long ago for that.
-        late = ticks_diff(first_us, onset_us) > _LATE_US and abs(first - settled) <= _STEADY_CODES
-        watch.check(cell, max(spare_us, 0 if late else _TWO_LOOKS_US))
+            dwell_us += _TWO_LOOKS_US
+        elif onset_us != first_us:
+            # However the change fell, the output must follow within the delay's tolerance.
+            since_us = ticks_diff(now_us, previous_us) - CONVERSION_US
+            since_us = max(since_us, ticks_diff(now_us, onset_us))
+            dwell_us = min(dwell_us, delay_us + _TOLERANCE_US - since_us)
+        if dwell_us < CONVERSION_US and abs(first - settled) <= _STEADY_CODES:
+            watch.judge(cell, reading.millivolts(cell, settled))
+        else:
+            watch.check(cell, dwell_us)
 
     def _onset_us(
         self, cell: int, previous_us: int, first_us: int, first: int, settled: int

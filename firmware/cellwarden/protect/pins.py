@@ -120,12 +120,12 @@ class Pins:
         self._waited = self._again = True
 
     def _write(self, changed: int) -> None:
-        self.levels = levels = self.levels ^ changed
-        for output in self._outputs:
-            if changed & 1:
-                output.value(levels & 1)
-            changed >>= 1
-            levels >>= 1
+        self.levels ^= changed
+        index = 0
+        while changed >> index:
+            if changed >> index & 1:
+                self._outputs[index].value(self.levels >> index & 1)
+            index += 1
 
     def _record(self, changed: int) -> None:
         chip = self._chip
