@@ -79,7 +79,7 @@ class Console:
         if self._watching:
             self._look_for_sample()
             if self._events.count != self._next_event:
-                self.wants_turn = True
+                self.busy = True
         for _ in self._readable(0):
             self.busy = self._receiving = True
 
@@ -103,7 +103,7 @@ class Console:
     def _prepare(self) -> None:
         if self._reply is not None:
             self._continue(self._reply)
-        elif self._watching and self._events.since(self._next_event):
+        elif self._event_waits():
             self._send_event()
         elif self._queue:
             self.obey(self._queue.pop(0))
@@ -152,16 +152,20 @@ class Console:
             self._sample_due = False
             self._send(self._telemetry.line, self._telemetry.fill())
             return
-        if self._sent < self._end:
-            self._sent = self._write(self._out, self._sent, until_us)
-            done = self._sent == self._end
-            if done and (self._out is not self._telemetry.line or self._more_to_say()):
-                self.wants_turn = True
+        sending = self._sent < self._end
+        if sending:
+            self._sent = sent = self._write(self._out, self._sent, until_us)
+            if sent == self._end:
+                self.wants_turn = bool(self.wants_turn or self._queue or self._reply)
+                sending = self._event_waits()
+        elif self._event_waits():  # in a turn of the task it would stretch a sweep
+            self._send_event()
+            sending = True
         while self._receiving:
             self._receiving = self._read()
             if ticks_diff(until_us, ticks_us()) < 2 * _BYTE_US:
                 break
-        self.busy = self._sent < self._end or self._receiving
+        self.busy = sending or self._receiving
 
     @micropython.viper
     def _write(self, out: object, sent: int, until_us: object) -> int:
@@ -176,8 +180,8 @@ class Console:
                 break
         return sent
 
-    def _more_to_say(self) -> object:
-        return self._queue or self._reply or self._events.count != self._next_event
+    def _event_waits(self) -> bool:
+        return self._watching and self._reply is None and self._events.count != self._next_event
 
     def _read(self) -> bool:
         if not _any(self._readable(0)):

@@ -78,6 +78,8 @@ class ExpiryWatch:
         elif not (reading.dwelt or self._must_wait(reading.cells_mv[cell])):
             brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
             self.check(cell, _BRIEF_DWELL_US if brief else DWELL_US)
+            if self.is_past(cell, reading.dwelt_mv):  # newer than the sweep's, for a 0 V release
+                reading.correct(cell, reading.dwelt_mv)
 
     def check(self, cell: int, longest_us: int) -> None:
         detector = self.detector

@@ -34,6 +34,7 @@ class Reading:
         self.cells_mv = [0] * 5  # as the chip sees them, which may be masked or corrected
         self.whole = True  # the sweep was not cut short
         self.dwelt = False
+        self.dwelt_mv = 0  # the last that a dwell saw
         self.timing = False  # a timer runs that one wrong reading would restart
         self.recent_pulses = 0  # counts down, one a sweep
         self.stepped_us = ticks_us()  # when the chip's timers were last brought up to date
@@ -63,7 +64,7 @@ class Reading:
         fewest = _FEWEST_LOOKS * longest_us // DWELL_US
         total_mv = looks = 0
         while looks < fewest or not looks or ticks_diff(until_us, ticks_us()) > 0:
-            cell_mv = self.millivolts(cell, self.look(cell))
+            self.dwelt_mv = cell_mv = self.millivolts(cell, self.look(cell))
             if (cell_mv - limit_mv) * side > 0:
                 return cell_mv
             total_mv += cell_mv

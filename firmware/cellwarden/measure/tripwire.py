@@ -15,11 +15,13 @@ if TYPE_CHECKING:
 
 _INTO_GAP_US = const(1450)  # about the middle of the time between two conversions of a cell
 _FURTHEST_INTO_GAP_US = const(2400)
+_LONGEST_GUESS_US = const(3600)  # keeps the delay long enough after a stretched sweep
 _LONGEST_HEAD_US = const(6500)  # a longer gap was a pause, in which nothing is assumed
 _STEADY_CODES = const(16)
 _TWO_LOOKS_US = const(3300)
 _TOLERANCE_US = const(2400)
-_DECIDING_US = const(1300)  # from the end of a dwell until the chip has the reading
+_OUTPUT_US = const(400)  # from the timer's end to the output's edge
+_DECIDING_US = const(1800)  # from the end of a dwell until the chip has the reading
 
 
 class Tripwire:
@@ -63,17 +65,17 @@ class Tripwire:
             onset_us = self._onset_us(cell, previous_us, first_us, first, settled)
             if not ticks_diff(first_us, onset_us) < _LONGEST_HEAD_US:
                 onset_us = first_us
-        reading.began(detector.side, onset_us)
+        reading.began(detector.side, ticks_add(onset_us, -_OUTPUT_US))
         delay_us, now_us = detector.timer.delay_us - _DECIDING_US, ticks_us()
         dwell_us = max(delay_us - ticks_diff(now_us, onset_us), _TWO_LOOKS_US)
         if reading.recent_pulses:
             dwell_us += _TWO_LOOKS_US
-        elif onset_us != first_us:
-            # However the change fell, the output must follow within the delay's tolerance.
+        elif abs(first - settled) <= _STEADY_CODES:
+            # However this clean step fell, the output must follow within the delay's tolerance.
             since_us = ticks_diff(now_us, previous_us) - CONVERSION_US
             since_us = max(since_us, ticks_diff(now_us, onset_us))
             dwell_us = min(dwell_us, delay_us + _TOLERANCE_US - since_us)
-        if dwell_us < CONVERSION_US and abs(first - settled) <= _STEADY_CODES:
+        if dwell_us < CONVERSION_US:
             watch.judge(cell, reading.millivolts(cell, settled))
         else:
             watch.check(cell, dwell_us)
@@ -88,7 +90,7 @@ class Tripwire:
             if after_us > 0:
                 return ticks_add(previous_us, CONVERSION_US - after_us)
         after_us = _share_us(previous, first, settled)
-        into_gap_us = _INTO_GAP_US
+        into_gap_us = max(_INTO_GAP_US, ticks_diff(first_us, previous_us) - _LONGEST_GUESS_US)
         if after_us < CONVERSION_US * 15 // 16:
             # Ripple can look the same, so never place it later than the delay's tolerance allows.
             into_gap_us = min(ticks_diff(first_us, previous_us) - after_us, _FURTHEST_INTO_GAP_US)

@@ -15,6 +15,7 @@ _TWO_SWEEPS_US = const(12_000)
 # Each failure adds its weight to a tally, and each good sweep takes one off.
 _TALLY_LIMIT = const(48)
 _FAILED_SWEEP = const(2)  # so FAULT rises when over a third of the sweeps fail
+_LATE_SWEEP = const(1)  # a pin's interrupt and a garbage collection may well cost one each
 _IMPLAUSIBLE_SWEEP = const(12)  # these may be the very sweeps that show an overcharge
 
 
@@ -65,7 +66,8 @@ class Policy:
         chip, self.troubled = self._chip, True
         chip.forget()
         implausible = isinstance(fault, WiringFault)
-        self._failures += _IMPLAUSIBLE_SWEEP if implausible else _FAILED_SWEEP
+        weight = _LATE_SWEEP if fault.cause == causes.OVERRUN else _FAILED_SWEEP
+        self._failures += _IMPLAUSIBLE_SWEEP if implausible else weight
         repeated = self._failures > _FAILED_SWEEP
         if (self._has_lasted(dt_us) and repeated) or self._failures >= _TALLY_LIMIT:
             self._failures = 0
