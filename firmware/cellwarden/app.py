@@ -9,13 +9,13 @@ from cellwarden import causes, port, safe
 from cellwarden.causes import Fault
 from cellwarden.compat import TYPE_CHECKING, const
 from cellwarden.console.terminal import Console
-from cellwarden.protect.events import EventLog
-from cellwarden.protect.snapshot import Snapshot
 from cellwarden.storage import store
 
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellwarden.protect.events import EventLog
+    from cellwarden.protect.snapshot import Snapshot
     from cellwarden.protect.supervisor import Supervisor
 
 _DETAIL_LIMIT = const(160)
@@ -23,6 +23,10 @@ _DETAIL_LIMIT = const(160)
 
 def run() -> None:
     """Protect until Ctrl-C. If that cannot be done, stay safe and tell the console why."""
+    # Here, because each start drops these modules once it has used them.
+    from cellwarden.protect.events import EventLog
+    from cellwarden.protect.snapshot import Snapshot
+
     events, state = EventLog(), Snapshot()
     console = Console(events, state)
     state.reset_cause = port.reset_cause()
@@ -47,7 +51,7 @@ def run() -> None:
     asyncio.run(console.serve_alone())
 
 
-def _start(events: EventLog, state: Snapshot, console: Console) -> "Supervisor":
+def _start(events: "EventLog", state: "Snapshot", console: Console) -> "Supervisor":
     from cellwarden.start import build, free_memory
 
     try:
@@ -73,7 +77,7 @@ def _stop(supervisor: "Supervisor | None") -> "dict[str, Any]":
 
 
 def _show_halt(
-    events: EventLog, state: Snapshot, supervisor: "Supervisor | None", held: "dict[str, Any]"
+    events: "EventLog", state: "Snapshot", supervisor: "Supervisor | None", held: "dict[str, Any]"
 ) -> None:
     held.pop("VREG", None)
     state.refresh, state.outputs, state.output_names = None, 0, list(held)

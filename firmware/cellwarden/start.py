@@ -34,7 +34,6 @@ _HOT_METHODS = (
 
 # Modules that `app` and `safe` go on using by name.
 _KEPT = ("app", "causes", "clock", "compat", "console", "port", "safe", "storage")
-_MADE_BY_APP = ("events", "snapshot")
 
 
 def build(events: "EventLog", state: "Snapshot", console: "Background") -> Supervisor:
@@ -76,9 +75,7 @@ def free_memory() -> None:
     """Drop the code that has done its work. Another start imports it afresh."""
     for name in list(sys.modules):
         if name.startswith("cellwarden.") and name.split(".")[1] not in _KEPT:
-            module = sys.modules.pop(name)  # what is in use lives on through its objects
-            if not name.endswith(_MADE_BY_APP):
-                _drop_constructors(module)
+            _drop_constructors(sys.modules.pop(name))  # the rest lives on through its objects
     del sys.modules["cellwarden.storage.settings"]
     del sys.modules["cellwarden.storage"].settings, sys.modules["cellwarden"].start
     # A deleted entry still points to its module, so these two are emptied as well.

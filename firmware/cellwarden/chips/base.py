@@ -96,6 +96,10 @@ class Chip:
     def _fault_levels(self) -> int:
         return self.safe
 
+    def is_releasing(self) -> bool:
+        """Whether more readings like the latest would release a latch."""
+        return False
+
     def forget(self) -> None:
         """Let no reading taken so far count towards a release."""
         self.forgotten = True

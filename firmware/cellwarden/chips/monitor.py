@@ -53,6 +53,13 @@ class Monitor(Chip):
         )
         return charge_us if charge_us < discharge_us else discharge_us
 
+    def is_releasing(self) -> bool:
+        return not self.fault and bool(
+            (self.zero_volt and self.low_mv > self.v0inh_mv)
+            or (self.overcharge.cause and self.high_mv <= self.vcl_mv)
+            or (self.overdischarge.cause and self.low_mv >= self.vdu_mv)
+        )
+
     def _voltage_levels(self) -> int:
         inputs = self.inputs.levels
         co = CO if inputs & _CTLC and not (self.zero_volt or self.overcharge.cause) else 0

@@ -75,7 +75,9 @@ class ExpiryWatch:
         early = timer.elapsed_us > _SWEPT_LONG_US and not self._vouched
         if not (early or self._left_us() < _CHECK_FROM_US):
             self._cleared = 0
-        elif not (reading.dwelt or self._must_wait(reading.cells_mv[cell])):
+        elif reading.dwelt or reading.chip.is_releasing():  # a dwell would make the release late
+            return
+        elif not self._must_wait(reading.cells_mv[cell]):
             brief = timer.elapsed_us > _SWEPT_LONG_US and not self._cleared
             self.check(cell, _BRIEF_DWELL_US if brief else DWELL_US)
             if self.is_past(cell, reading.dwelt_mv):  # newer than the sweep's, for a 0 V release

@@ -427,3 +427,15 @@ def test_routine_changes_push_no_trip_out_of_the_event_list(setup):
     ]
     numbers = [each.number for each in told]
     assert numbers == sorted(set(numbers))
+
+
+@pytest.mark.parametrize("engine", ["board", "micropython"])
+def test_run_may_be_called_again_after_ctrl_c(setup, engine):
+    with RunningBoard(setup, engine=engine) as board:
+        board.start()
+        board.target.send(b"\r\x03")
+        board.wait(50 * MS)
+        assert board.safe
+        board.target.send(b"from cellwarden import app; app.run()\r")
+        board.wait(300 * MS)
+        assert (board.levels["FAULT"], board.levels["CO"]) == ("L", "H")
