@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -325,3 +326,9 @@ def test_bad_input_gets_one_message(cellwarden, arguments, message):
     result = cellwarden("conform", *arguments.split())
     assert (result.code, result.out) == (2, "")
     assert message in result.err
+
+
+def test_the_manual_s_python_example_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs/conformance.md").read_text()
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    assert capsys.readouterr().out.count("pass") == 5
