@@ -10,6 +10,7 @@ SAMPLE_PERIOD_US = const(512_000)  # whoever drives the chip calls `sense_temper
 
 _PSO = const(8)
 
+_CTLC_AND_CTLD = const(3)
 _PSI = const(16)
 _CHARGING = const(32)  # THC/DX
 
@@ -57,6 +58,8 @@ class S8255B(Monitor):
             self._was_asleep = True
 
     def _inputs_changed(self, before: int) -> None:
+        if before ^ self.inputs.levels <= _CTLC_AND_CTLD:  # the pins with no time to lose
+            return
         Monitor._inputs_changed(self, before)
         self.asleep = not self.inputs.levels & _PSI
         if self.asleep:

@@ -125,7 +125,9 @@ class Protector:
         self._history.add(chip)
         # A timer's head start grows with the period, so one late sweep must not count.
         steady_us, self._period_us = min(period_us, self._period_us), period_us
-        chip.high_lag_us = round(LAGS[chip.high_cell - 1] * steady_us)
+        # A dip gets none, or a single sample in a short one would restart tCU.
+        may_dip = any(each.timer.dip and each.timer.elapsed_us >= 0 for each in chip.detectors)
+        chip.high_lag_us = 0 if may_dip else round(LAGS[chip.high_cell - 1] * steady_us)
         chip.low_lag_us = round(LAGS[chip.low_cell - 1] * steady_us)
         if self._policy.accept(self._since_last_try_us(now_us), None):
             chip.step(now_us - self._stepped_us)
