@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Importing `micropython` proves nothing: Blinka installs a module of that name.
 if not TYPE_CHECKING and sys.implementation.name == "micropython":
     import micropython
-    from micropython import const, heap_lock, heap_unlock
+    from micropython import const, heap_lock, heap_unlock, stack_use
 
 else:
 
@@ -25,6 +25,9 @@ else:
         pass
 
     heap_unlock = heap_lock
+
+    def stack_use() -> int:
+        return 0
 
     class micropython:
         @staticmethod
@@ -42,4 +45,13 @@ def ptr8(buffer: "_Buffer") -> "_Buffer":
 ptr32 = ptr8
 
 
-__all__ = ["TYPE_CHECKING", "const", "heap_lock", "heap_unlock", "micropython", "ptr8", "ptr32"]
+__all__ = [
+    "TYPE_CHECKING",
+    "const",
+    "heap_lock",
+    "heap_unlock",
+    "micropython",
+    "ptr8",
+    "ptr32",
+    "stack_use",
+]

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 CAPACITY = const(64)
-TRIP_CAPACITY = const(32)
+TRIP_CAPACITY = const(24)
 COUNT_MASK = const(0x1FFFFFFF)  # counters wrap before they would allocate
 
 _FIELDS = const(5)  # seconds, pin, cause, value; then microseconds, cell and level in one

@@ -3,7 +3,7 @@
 from cellwarden import port, safe
 from cellwarden.chips.timers import NEVER
 from cellwarden.clock import sleep_us, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, micropython
+from cellwarden.compat import TYPE_CHECKING, const, micropython, stack_use
 from cellwarden.protect.lines import MOVED
 
 if port.ESP32:
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from cellwarden.chips.base import Chip
     from cellwarden.protect.events import EventLog
     from cellwarden.protect.lines import Lines
+
+
+# An interrupt shares the RP2040's 8 kB stack, and a pass needs 2.5 kB of it. With more than
+# this in use, the pins are left to the end of the sweep.
+_DEEPEST_BYTES = const(5200)
 
 
 class Pins:
@@ -57,7 +62,9 @@ class Pins:
             inputs = self._chip.inputs
             accepted = inputs.levels
             if self.lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
-                self.poll()
+                self._again = True  # for a pass that is under way
+                if stack_use() < _DEEPEST_BYTES:
+                    self.poll()
         except BaseException as error:
             self.error = error
 
@@ -65,7 +72,8 @@ class Pins:
         try:
             if sleep_first_us:
                 sleep_us(sleep_first_us)
-            self.poll()
+            if stack_use() < _DEEPEST_BYTES:
+                self.poll()
         except BaseException as error:
             self.error = error
 

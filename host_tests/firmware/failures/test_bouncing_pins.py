@@ -122,3 +122,17 @@ def test_no_pin_acts_before_its_shortest_delay_on_the_esp32(setup):
             (event,) = board.wait(10 * MS + 130)
             # The fake's slowness is a guess, so none of the delay may depend on it.
             assert event.time_us - began_us >= 500
+
+
+@needs_image
+def test_an_interrupt_in_a_dwell_does_not_overflow_the_stack(setup):
+    """Pulses keep the loop in its deepest calls, with the console writing in their waits."""
+    with started(setup, "rp2040", "S-8255BAB", "cdt_uf=0.01") as board:
+        for step in range(45):
+            board.set(cells_mv=(3500, 2000, 3500, 3500, 3500))
+            board.wait(4 * MS + step * 618 % 5000)
+            board.set(pins={"PSI": 0})
+            board.wait(18 * MS)
+            assert (board.levels["PSO"], board.levels["FAULT"]) == ("H", "L")
+            board.set(cells_mv=(3500,) * 5, pins={"PSI": 1})
+            board.wait(32 * MS)

@@ -127,6 +127,9 @@ class Micropython:
 
     heap_unlock = heap_lock
 
+    def stack_use(self) -> int:
+        return 0
+
     def schedule(self, function: "Callable[[Any], object]", argument: object) -> None:
         if not self._mcu.interrupt((function, argument, False)):
             raise RuntimeError("schedule queue full")
