@@ -124,13 +124,13 @@ class Lines:
             state[_PASSES_LEFT] -= 1
         return urgent
 
-    def tend(self) -> None:
-        """Once a turn while `restless`. The pins must then be read again."""
+    def tend(self) -> int:
+        """Once a turn while `restless`. Returns whether the pins must be read again."""
         self.restless -= 1
         state = self.state
         state[_PASSES_LEFT] = _PASSES
         muted = state[_MUTINGS] ^ state[_UNMUTINGS]
-        state[_CHATTERING] = muted
+        released, state[_CHATTERING] = state[_CHATTERING], muted
         for index in range(len(self._pins)):
             state[_EDGES_LEFT + index] = _EDGES_AFTER_MUTING if muted >> index & 1 else _EDGES
             if muted >> index & 1:
@@ -138,6 +138,7 @@ class Lines:
                 state[_MOVED] |= 1 << index
                 state[_UNMUTINGS] ^= 1 << index
                 self._enable(self._pins[index])
+        return muted | released
 
 
 def _open(gpio: int, pull_up: int) -> Pin:

@@ -33,6 +33,7 @@ class Pins:
         self.levels = chip.safe
         self.fresh_until_us = ticks_us()
         self.error: BaseException | None = None  # caught in an interrupt, for the main loop
+        self.deferred = False  # an interrupt has left the pins to the main loop
         self._chip = chip
         self.lines = lines
         self._outputs = [safe.output(*outputs[name]) for name in chip.OUTPUTS]
@@ -62,9 +63,10 @@ class Pins:
             inputs = self._chip.inputs
             accepted = inputs.levels
             if self.lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
-                self._again = True  # for a pass that is under way
                 if stack_use() < _DEEPEST_BYTES:
                     self.poll()
+                else:
+                    self.deferred = True
         except BaseException as error:
             self.error = error
 
@@ -74,6 +76,8 @@ class Pins:
                 sleep_us(sleep_first_us)
             if stack_use() < _DEEPEST_BYTES:
                 self.poll()
+            else:
+                self.deferred = True
         except BaseException as error:
             self.error = error
 

@@ -118,8 +118,9 @@ class Supervisor:
         state.period_us = self.period_us, self.worst_period_us
 
     def _tend_lines(self) -> None:
-        self.pins.lines.tend()
-        self.pins.poll()
+        if self.pins.lines.tend() or self.pins.deferred:
+            self.pins.deferred = False
+            self.pins.poll()
         self.reading.sweep.overlap(not self.pins.lines.restless)
 
     def _sleep(self) -> None:
