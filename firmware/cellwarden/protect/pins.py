@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 
 # An interrupt shares the RP2040's 8 kB stack, and a pass needs 2.5 kB of it. With more than
-# this in use, the pins are left to the end of the sweep.
-_DEEPEST_BYTES = const(5200)
+# this in use, the pins are left to the main loop.
+DEEPEST_BYTES = const(5200)
 
 
 class Pins:
@@ -63,7 +63,7 @@ class Pins:
             inputs = self._chip.inputs
             accepted = inputs.levels
             if self.lines.note_edge(pin, accepted, inputs.raw ^ accepted) or self._busy:
-                if stack_use() < _DEEPEST_BYTES:
+                if stack_use() < DEEPEST_BYTES:
                     self.poll()
                 else:
                     self.deferred = True
@@ -74,7 +74,7 @@ class Pins:
         try:
             if sleep_first_us:
                 sleep_us(sleep_first_us)
-            if stack_use() < _DEEPEST_BYTES:
+            if stack_use() < DEEPEST_BYTES:
                 self.poll()
             else:
                 self.deferred = True

@@ -5,12 +5,13 @@ import asyncio
 from cellwarden import causes, port
 from cellwarden.causes import Fault
 from cellwarden.clock import sleep_us, ticks_add, ticks_diff, ticks_us
-from cellwarden.compat import TYPE_CHECKING, const, micropython
+from cellwarden.compat import TYPE_CHECKING, const, micropython, stack_use
 from cellwarden.measure.channels import VC4
 from cellwarden.measure.scaling import to_millivolts
 from cellwarden.measure.sweep import MAX_AGE_US
 from cellwarden.measure.wiring import WiringFault
 from cellwarden.protect.events import COUNT_MASK
+from cellwarden.protect.pins import DEEPEST_BYTES
 
 if TYPE_CHECKING:
     from typing import Protocol
@@ -211,6 +212,9 @@ class Supervisor:
             self._meet_deadline(until_us)
         elif self._console.busy:
             self._console.pump(until_us)
+            if self.pins.deferred and stack_use() < DEEPEST_BYTES:
+                self.pins.deferred = False
+                self.pins.poll()
 
     def _meet_deadline(self, until_us: int) -> None:
         if not self._due:
